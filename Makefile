@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test test-slow lint format openapi requirements bench-scoring
+
+run: .venv/.service
+	$(BIN)/oddsmith serve --demo
+
+test: .venv/.dev
+	$(BIN)/pytest
+
+test-slow: .venv/.dev
+	$(BIN)/pytest -m slow
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: .venv/.dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+openapi: .venv/.service
+	$(BIN)/python -c 'from oddsmith.api import app, docs; print(docs.published(app.create_routes()), end="")' > openapi/openapi.json
+
+bench-scoring: .venv/.dev
+	$(BIN)/python -m benchmarks.scoring
+
+# Pins the dependencies of pyproject.toml anew. Add UPGRADE=--upgrade for newer versions.
+COMPILE = $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate $(UPGRADE)
+requirements: .venv/.dev
+	$(COMPILE) --all-extras --output-file requirements.txt
+	$(COMPILE) --all-extras --group dev --constraint requirements.txt --output-file requirements-dev.txt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit("Oddsmith needs Python 3.11 or later. Set PYTHON." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+
+.venv/.service: pyproject.toml requirements.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet -r requirements.txt
+	$(BIN)/pip install --quiet --no-deps -e .
+	@touch $@
+
+.venv/.dev: .venv/.service requirements-dev.txt
+	$(BIN)/pip install --quiet -r requirements-dev.txt
+	@touch $@

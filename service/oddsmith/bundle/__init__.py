@@ -1,0 +1,1 @@
+"""The model as data, and what a raw value means."""

@@ -1,0 +1,41 @@
+"""The types that every layer shares."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.integer[Any]]
+BoolArray = NDArray[np.bool_]
+
+# Once read, every value is a float: a number, a date in days since 1970, or the position of a
+# category in its input's list. NaN is a missing value.
+Columns = Mapping[str, FloatArray]
+MISSING = float("nan")
+UNSEEN = -1.0
+
+# For formulas that serve one applicant and a whole column alike.
+Real = TypeVar("Real", float, FloatArray)
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Probability = Annotated[Number, Field(gt=0, lt=1)]
+Count = Annotated[int, Field(strict=True)]
+
+
+class Frozen(BaseModel):
+    """An immutable document with no unknown keys and no NaN."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+    )
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as exactly this number."""
+    return repr(float(value) + 0.0).removesuffix(".0")

@@ -1,0 +1,107 @@
+"""Links from a linear score to a PD. Both are symmetric: 1 - F(s) = F(-s)."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from oddsmith.bundle.base import FloatArray
+from oddsmith.bundle.model import LinkName
+
+_ROOT_TWO = math.sqrt(2)
+_LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+
+
+class Link(Protocol):
+    def pd(self, score: float) -> float: ...
+    def density(self, score: float) -> float: ...
+    def log_odds(self, score: float) -> float: ...
+    def pds(self, scores: FloatArray) -> FloatArray: ...
+    def many_log_odds(self, scores: FloatArray) -> FloatArray: ...
+
+    def densities(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """F' and F''."""
+
+    def log_pds(self, scores: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """ln F, its first derivative, and minus its second."""
+
+    def information(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Fisher's weight F'² / (F (1 - F)), and the derivative of its logarithm."""
+
+
+class LogitLink:
+    def pd(self, score: float) -> float:
+        tail = math.exp(-abs(score))
+        return (1.0 if score >= 0 else tail) / (1 + tail)
+
+    def density(self, score: float) -> float:
+        tail = math.exp(-abs(score))
+        return tail / (1 + tail) ** 2
+
+    def log_odds(self, score: float) -> float:
+        return score
+
+    def pds(self, scores: FloatArray) -> FloatArray:
+        tail = np.exp(-np.abs(scores))
+        pds: FloatArray = np.where(scores >= 0, 1.0, tail) / (1 + tail)
+        return pds
+
+    def many_log_odds(self, scores: FloatArray) -> FloatArray:
+        return scores
+
+    def densities(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        density, log_slope = self.information(scores)
+        return density, density * log_slope
+
+    def log_pds(self, scores: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        tail = np.exp(-np.abs(scores))
+        larger = 1 / (1 + tail)
+        smaller = tail * larger
+        log_pd = np.minimum(scores, 0) - np.log1p(tail)
+        return log_pd, np.where(scores >= 0, smaller, larger), smaller * larger
+
+    def information(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        tail = np.exp(-np.abs(scores))
+        return tail / (1 + tail) ** 2, -np.tanh(scores / 2)
+
+
+class ProbitLink:
+    def pd(self, score: float) -> float:
+        return math.erfc(-score / _ROOT_TWO) / 2
+
+    def density(self, score: float) -> float:
+        return math.exp(-score * score / 2 - _LOG_ROOT_TWO_PI)
+
+    def log_odds(self, score: float) -> float:
+        if abs(score) > 30:  # erfc is about to underflow
+            return float(self.many_log_odds(np.array([score]))[0])
+        return math.log(self.pd(score) / self.pd(-score))
+
+    def pds(self, scores: FloatArray) -> FloatArray:
+        return np.exp(_log_normal_cdf(scores))
+
+    def many_log_odds(self, scores: FloatArray) -> FloatArray:
+        return _log_normal_cdf(scores) - _log_normal_cdf(-scores)
+
+    def densities(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        density = np.exp(-scores * scores / 2 - _LOG_ROOT_TWO_PI)
+        return density, -scores * density
+
+    def log_pds(self, scores: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        log_pd = _log_normal_cdf(scores)
+        hazard = np.exp(-scores * scores / 2 - _LOG_ROOT_TWO_PI - log_pd)
+        return log_pd, hazard, np.maximum(hazard * (hazard + scores), 0)
+
+    def information(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        up, down = self.log_pds(scores)[1], self.log_pds(-scores)[1]
+        return up * down, down - up - 2 * scores
+
+
+def _log_normal_cdf(scores: FloatArray) -> FloatArray:
+    from scipy.special import log_ndtr  # a replica that scores one by one never loads scipy
+
+    return log_ndtr(scores)
+
+
+LOGIT = LogitLink()
+LINKS: dict[LinkName, Link] = {"logit": LOGIT, "probit": ProbitLink()}

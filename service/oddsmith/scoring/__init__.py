@@ -1,0 +1,1 @@
+"""Bundle + applicant -> PD, reasons, effects and scenarios."""

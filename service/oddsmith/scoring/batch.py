@@ -1,0 +1,58 @@
+"""Whole columns of applicants, with the same answers, warnings and refusals as one at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oddsmith.bundle.base import MISSING, BoolArray, Columns, FloatArray, IntArray
+from oddsmith.errors import InvalidError, Notice
+from oddsmith.scoring.evaluator import Evaluator
+from oddsmith.scoring.reading import judge_missing
+from oddsmith.scoring.reasons import NEGLIGIBLE, ReasonFinder
+
+
+@dataclass(frozen=True)
+class ScoredColumns:
+    """The figures are NaN in refused rows."""
+
+    linear_scores: FloatArray
+    pds: FloatArray
+    points: FloatArray
+    warnings: list[tuple[Notice, BoolArray]]
+    refusals: list[tuple[InvalidError, IntArray]]
+
+
+def score_columns(evaluator: Evaluator, columns: Columns) -> ScoredColumns:
+    warnings: list[tuple[Notice, BoolArray]] = []
+    refusals: list[tuple[InvalidError, IntArray]] = []
+    complete = evaluator.with_derived(columns)
+    totals = evaluator.totals(columns)
+
+    by_cause: dict[str, tuple[InvalidError, list[int]]] = {}
+    for row in np.flatnonzero(np.isnan(totals)):
+        values = [float(complete[name][row]) for name in evaluator.variables]
+        error = evaluator.refusal(values, evaluator.parts(values))
+        by_cause.setdefault(error.detail, (error, []))[1].append(int(row))
+    refusals += [(error, np.array(rows)) for error, rows in by_cause.values()]
+
+    readers = {reader.spec.name: reader for reader in evaluator.reader.inputs}
+    for name, variable in evaluator.variables.items():
+        column = complete[name]
+        if (missing := np.isnan(column)).any():
+            try:
+                if notice := judge_missing(variable):
+                    warnings.append((notice, missing))
+            except InvalidError as error:
+                refusals.append((error, np.flatnonzero(missing)))
+                totals[missing] = MISSING
+        if name in readers and (unusual := readers[name].unusual(column)).any():
+            notice = readers[name].judge(float(column[unusual.argmax()]))
+            warnings += [(notice, unusual)] if notice else []
+    return ScoredColumns(*evaluator.outcome.many(totals), warnings, refusals)
+
+
+def ranked_reasons(finder: ReasonFinder, columns: Columns) -> IntArray:
+    """The slot of each applicant's first reason, second reason and so on; -1 for none."""
+    shortfalls = finder.many(columns)
+    order = np.argsort(-shortfalls, axis=0, kind="stable")[: finder.limit]
+    return np.where(np.take_along_axis(shortfalls, order, axis=0) > NEGLIGIBLE, order, -1)

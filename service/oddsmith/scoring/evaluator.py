@@ -1,0 +1,157 @@
+"""The one evaluator behind every route: a bundle, compiled."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from oddsmith.bundle.base import MISSING, Columns, FloatArray
+from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.variables import Elapsed, Ratio, Variable
+from oddsmith.errors import InvalidError, Notice, quoted, suggestion
+from oddsmith.scoring.outcome import Outcome
+from oddsmith.scoring.reading import ApplicantReader, judge_missing
+from oddsmith.scoring.terms import Values, compile_term
+
+
+class Evaluator:
+    """An applicant is a list of values: the raw inputs in order, then the derived ones.
+
+    An input's place in that list is its *slot*. A *part* is what one term contributes, and the
+    *total* is the sum of the parts.
+    """
+
+    def __init__(self, bundle: Bundle) -> None:
+        self.bundle = bundle
+        self.variables = bundle.variables
+        self.slots = {name: slot for slot, name in enumerate(self.variables)}
+        self.reader = ApplicantReader(bundle.inputs)
+        self.outcome = Outcome(bundle)
+        self.terms = [compile_term(term, self.variables) for term in self.outcome.terms]
+        self._parts = [term.one for term in self.terms]
+
+        operands = {derived.name: derived.operands for derived in bundle.derived}
+        self.inputs_of_term = [
+            sorted(
+                {self.slots[raw] for name in term.features for raw in operands.get(name, [name])}
+            )
+            for term in bundle.terms
+        ]
+        self.terms_of_input: list[list[int]] = [[] for _ in bundle.inputs]
+        for position, slots in enumerate(self.inputs_of_term):
+            for slot in slots:
+                self.terms_of_input[slot].append(position)
+
+    def slot_of(self, name: str, field: str) -> int:
+        """The slot of a raw input that a request names."""
+        names = [spec.name for spec in self.bundle.inputs]
+        if name not in names:
+            detail = f"{quoted(name)} is not an input of this model. {suggestion(name, names)}"
+            raise InvalidError("unknown_feature", detail, field)
+        return self.slots[name]
+
+    def read(self, features: Mapping[str, object], warnings: list[Notice]) -> Values:
+        values = self.reader.read(features, warnings)
+        for derived in self.bundle.derived:
+            values.append(self._derive(derived, values))
+        if self.bundle.derived:
+            self.judge_derived(values, warnings)
+        return values
+
+    def judge_derived(self, values: Values, warnings: list[Notice]) -> None:
+        for derived in self.bundle.derived:
+            if math.isnan(values[self.slots[derived.name]]) and (notice := judge_missing(derived)):
+                warnings.append(notice)
+
+    def operands(self, derived: Ratio | Elapsed, values: Values) -> tuple[float, float]:
+        """A special value is a code, not an amount, so as an operand it counts as missing."""
+        first, second = (
+            value
+            if self.variables[name].is_ordinary(value := values[self.slots[name]])
+            else MISSING
+            for name in derived.operands
+        )
+        return first, second
+
+    def _derive(self, derived: Ratio | Elapsed, values: Values) -> float:
+        return derived.one(*self.operands(derived, values))
+
+    def parts(self, values: Values) -> list[float]:
+        return [part(values) for part in self._parts]
+
+    def changed(self, values: Values, changes: Mapping[int, float]) -> Values:
+        values = values.copy()
+        for slot, value in changes.items():
+            values[slot] = value
+        for derived in self.bundle.derived:
+            values[self.slots[derived.name]] = self._derive(derived, values)
+        return values
+
+    def parts_after(
+        self, values: Values, parts: list[float], changes: Mapping[int, float]
+    ) -> list[float]:
+        """The parts once some inputs have changed. Only the terms that read them are redone."""
+        values, parts = self.changed(values, changes), parts.copy()
+        for slot in changes:
+            for position in self.terms_of_input[slot]:
+                parts[position] = self._parts[position](values)
+        return parts
+
+    def total(self, values: Values, parts: list[float]) -> float:
+        total = sum(parts)
+        if not abs(total) < LARGEST_TOTAL:
+            raise self.refusal(values, parts)
+        return total
+
+    def refusal(self, values: Values, parts: list[float]) -> InvalidError:
+        """Why these values have no score."""
+        worst = max(range(len(parts)), key=lambda i: np.nan_to_num(abs(parts[i]), nan=math.inf))
+        fields = [f"features.{self.bundle.inputs[s].name}" for s in self.inputs_of_term[worst]]
+        for factor in self.terms[worst].factors:
+            x = values[self.slots[factor.feature]]
+            if not self.variables[factor.feature].is_ordinary(x):
+                continue
+            for transform in factor.transforms:
+                if math.isnan(x := transform.one(x)):
+                    detail = (
+                        f"{quoted(factor.feature)} is outside the domain of its {transform.kind} "
+                        f"transform, which takes {transform.domain}. Correct it, or send null."
+                    )
+                    return InvalidError("outside_domain", detail, *fields)
+        name = quoted(self.bundle.terms[worst].features[0])
+        return InvalidError("invalid_value", f"{name} is too large to score. Correct it.", *fields)
+
+    def with_derived(self, columns: Columns) -> dict[str, FloatArray]:
+        return dict(columns) | {
+            derived.name: derive_column(derived, self.variables, columns)
+            for derived in self.bundle.derived
+        }
+
+    def many_parts(self, columns: Columns) -> list[FloatArray]:
+        """Each term's contribution to each row; not finite where a row has no score."""
+        columns = self.with_derived(columns)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return [term.many(columns) for term in self.terms]
+
+    def totals(self, columns: Columns) -> FloatArray:
+        """The total of each row; NaN where it has none."""
+        totals = np.zeros(len(columns[self.bundle.inputs[0].name]))
+        for start in range(0, len(totals), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            block = {spec.name: columns[spec.name][rows] for spec in self.bundle.inputs}
+            with np.errstate(over="ignore", invalid="ignore"):
+                for part in self.many_parts(block):
+                    totals[rows] += part
+        return np.where(np.abs(totals) < LARGEST_TOTAL, totals, np.nan)
+
+
+def derive_column(
+    derived: Ratio | Elapsed, variables: Mapping[str, Variable], columns: Columns
+) -> FloatArray:
+    first, second = (variables[name].ordinary(columns[name]) for name in derived.operands)
+    return derived.many(first, second)
+
+
+# Far past any real score, and small enough that its square, which probit points need, is finite.
+LARGEST_TOTAL = 1e100
+_BLOCK_ROWS = 32_768

@@ -1,0 +1,111 @@
+"""From the sum of the terms to the linear score, PD, points, grade and decision."""
+
+import math
+from bisect import bisect_left
+from typing import Literal
+
+import numpy as np
+
+from oddsmith.bundle.base import FloatArray, IntArray, Real
+from oddsmith.bundle.links import LINKS, LOGIT
+from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.terms import Term
+
+Verdict = Literal["approve", "refer", "decline"]
+VERDICTS: tuple[Verdict, ...] = ("approve", "refer", "decline")
+
+
+class Ladder:
+    """Classes from safe to risky, bounded by highest PDs or by lowest points."""
+
+    def __init__(self, max_pds: list[float | None], min_points: list[float | None]) -> None:
+        self._by_points = any(bound is not None for bound in min_points)
+        self._bounds = [b for b in max_pds if b is not None] or [
+            -b for b in min_points if b is not None
+        ]
+
+    def one(self, pd: float, points: float) -> int:
+        return bisect_left(self._bounds, -points if self._by_points else pd)
+
+    def many(self, pds: FloatArray, points: FloatArray) -> IntArray:
+        return np.searchsorted(self._bounds, -points if self._by_points else pds)
+
+
+class Outcome:
+    def __init__(self, bundle: Bundle) -> None:
+        scale, calibration = bundle.scale, bundle.calibration
+        self.link = LINKS[bundle.link]
+        self._offset, self._factor = scale.offset, scale.factor
+        self._low, self._high = scale.range or (-math.inf, math.inf)
+
+        # A table in whole points sums the printed points themselves, so that nothing is rounded.
+        self._sums_points = scale.whole and bool(bundle.table)
+        self._rounds = scale.whole and not self._sums_points
+        self.terms: tuple[Term, ...] = bundle.terms
+        self.slope = calibration.slope
+        self.shift = calibration.shift + calibration.slope * bundle.intercept
+        if self._sums_points:
+            self.slope, self.shift = 1 / scale.factor, scale.offset / scale.factor
+            self.terms = tuple(
+                term.model_copy(
+                    update={
+                        "bins": tuple(
+                            b.model_copy(update={"weight": -(b.points or 0.0)}) for b in term.bins
+                        )
+                    }
+                )
+                for term in bundle.table
+            )
+
+        self.grade_names = [grade.name for grade in bundle.grades]
+        bounded = bundle.grades[:-1]
+        self.grades = Ladder([g.max_pd for g in bounded], [g.min_points for g in bounded])
+        self.verdicts: Ladder | None = None
+        if (cutoff := bundle.cutoff) is not None:
+            ends = [cutoff.pd if cutoff.points is None else cutoff.points] * 2
+            if cutoff.refer is not None:
+                ends[0] = cutoff.refer
+            self.verdicts = Ladder(ends, []) if cutoff.points is None else Ladder([], ends)
+
+    def linear_score(self, total: Real) -> Real:
+        return self.shift + self.slope * total
+
+    def one(self, total: float) -> tuple[float, float, float]:
+        """The linear score, the PD and the points."""
+        score = self.shift + self.slope * total
+        if self._sums_points:
+            return score, self.link.pd(score), 0.0 - total
+        points = self._offset - self._factor * self.link.log_odds(score)
+        if self._rounds:
+            points = round(points, 0)
+            pd = LOGIT.pd((self._offset - points) / self._factor)
+        else:
+            pd = self.link.pd(score)
+        if not self._low <= points <= self._high:
+            points = min(max(points, self._low), self._high)
+        return score, pd, points
+
+    def many(self, totals: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        scores = self.linear_score(totals)
+        if self._sums_points:
+            return scores, self.link.pds(scores), 0.0 - totals
+        points = self._offset - self._factor * self.link.many_log_odds(scores)
+        if self._rounds:
+            points = np.round(points)
+            pds = LOGIT.pds((self._offset - points) / self._factor)
+        else:
+            pds = self.link.pds(scores)
+        return scores, pds, np.clip(points, self._low, self._high)
+
+    def grade(self, pd: float, points: float) -> str | None:
+        return self.grade_names[self.grades.one(pd, points)] if self.grade_names else None
+
+    def verdict(self, pd: float, points: float) -> Verdict | None:
+        return VERDICTS[self.verdicts.one(pd, points)] if self.verdicts else None
+
+    def points_lost(self, score: float, shortfall: float) -> float:
+        """The points that an applicant would gain if the terms summed to `shortfall` less."""
+        if self.link is LOGIT:
+            return self._factor * self.slope * shortfall
+        log_odds = self.link.log_odds
+        return self._factor * (log_odds(score) - log_odds(score - self.slope * shortfall))

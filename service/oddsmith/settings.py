@@ -1,0 +1,41 @@
+"""Every setting. Each is also the variable ODDSMITH_<NAME>."""
+
+from pathlib import Path
+
+from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+MIB = 1024**2
+GIB = 1024**3
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="ODDSMITH_", env_ignore_empty=True, frozen=True)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=1, le=65535)
+    data_dir: Path = Path("oddsmith-data")
+    database_url: str | None = None
+    workers: PositiveInt = 1
+    demo: bool = False
+    jobs: bool = True
+    job_slots: PositiveInt = 2
+    job_lease_seconds: PositiveFloat = 10
+    job_retention_hours: PositiveFloat = 168
+
+    max_upload_bytes: PositiveInt = 4 * GIB
+    max_unpacked_bytes: PositiveInt = 8 * GIB
+    max_columns: PositiveInt = 10_000
+    max_json_bytes: PositiveInt = 64 * MIB
+    # Pydantic's parser stops at 200 levels, so a higher limit could not be kept.
+    max_json_depth: int = Field(32, ge=8, le=190)
+    max_batch_applicants: PositiveInt = 50_000
+    max_terms: PositiveInt = 2_000
+
+    @property
+    def database(self) -> str:
+        return self.database_url or f"sqlite:///{self.data_dir.resolve() / 'oddsmith.db'}"
+
+    @property
+    def upload_dir(self) -> Path:
+        return self.data_dir.resolve() / "uploads"
