@@ -1,0 +1,87 @@
+"""Reads a file's cells as a model's inputs, so that they mean what they meant in training."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from oddsmith.bundle.base import MISSING, BoolArray, FloatArray
+from oddsmith.bundle.categories import CategoryIndex
+from oddsmith.bundle.notation import MISSING_NUMBER_WORDS
+from oddsmith.bundle.variables import Input
+from oddsmith.errors import FieldError, InvalidError, closest, listed, quoted
+from oddsmith.tables.cells import Cells
+from oddsmith.tables.column_types import parse_dates, without_words
+from oddsmith.tables.conventions import Conventions
+from oddsmith.tables.description import ReadOptions
+from oddsmith.tables.numbers import parse_numbers
+
+
+@dataclass(frozen=True)
+class Aligned:
+    columns: dict[str, FloatArray]
+    faults: list[tuple[str, BoolArray]]
+    """Why a cell could not be read, and the rows where that is so."""
+
+
+def align_cells(cells: Cells, options: ReadOptions, inputs: Sequence[Input]) -> Aligned:
+    check_columns(cells.frame.columns, inputs)
+    conventions = Conventions(cells, options, {spec.name: spec.notation for spec in inputs})
+    cells.decided(decimal=conventions.decimal)
+    aligned = Aligned({}, [])
+    for spec in inputs:
+        column = cells.frame[spec.name]
+        if spec.type == "category":
+            aligned.columns[spec.name] = category_codes(column, spec)
+            continue
+        if column.dtype != (pl.Float64 if spec.type == "number" else pl.Date):
+            text = (
+                column.cast(pl.String).str.strip_suffix(".0")
+                if column.dtype != pl.String
+                else column
+            )
+            text = without_words(text, MISSING_NUMBER_WORDS)
+            column = _parsed(text, spec, conventions, aligned)
+            unread = (text.is_not_null() & column.is_null()).to_numpy()
+            aligned.faults.append((f"{quoted(spec.name)} must be a {spec.type} or empty.", unread))
+        aligned.columns[spec.name] = column.to_physical().cast(pl.Float64).to_numpy()
+    return aligned
+
+
+def _parsed(text: pl.Series, spec: Input, conventions: Conventions, aligned: Aligned) -> pl.Series:
+    if spec.type == "date":
+        date_format, doubt = conventions.date_format(text)
+        values, option = parse_dates(text, date_format), "date_format"
+    else:
+        notation, doubt = conventions.number_notation(text)
+        values, option = parse_numbers(text, notation), "decimal"
+        if not spec.takes_percent:
+            signs = text.str.contains("%", literal=True).fill_null(False).to_numpy()
+            message = (
+                f"{quoted(spec.name)} had no percent signs in training; write it as a plain number."
+            )
+            aligned.faults.append((message, signs))
+    if doubt:  # a warning would do for a data set, but here people are decided on
+        raise InvalidError("ambiguous_file", doubt, option)
+    return values
+
+
+def check_columns(names: Sequence[str], inputs: Sequence[Input]) -> None:
+    needed = [spec.name for spec in inputs]
+    if absent := [name for name in needed if name not in names]:
+        spare = [name for name in names if name not in needed]
+        hint = f" Was {quoted(close)} meant?" if (close := closest(absent[0], spare)) else ""
+        detail = f"The model needs {listed(absent)}, and there is no such column. Add it.{hint}"
+        errors = [FieldError(name, "No column has this name.") for name in absent]
+        raise InvalidError("missing_feature", detail, errors=errors)
+
+
+def category_codes(column: pl.Series, spec: Input) -> FloatArray:
+    index = CategoryIndex(spec.categories, spec.notation)
+    if column.dtype == pl.Date:
+        column = column.cast(pl.String)
+    distinct = column.drop_nulls().unique()
+    codes = [index.code(value) for value in distinct]
+    coded = column.replace_strict(distinct, codes, default=MISSING, return_dtype=pl.Float64)
+    return np.asarray(coded.cast(pl.Float64).to_numpy(), np.float64)

@@ -1,0 +1,97 @@
+"""A file's cells before they have types."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, time
+from itertools import islice, zip_longest
+
+import numpy as np
+import orjson
+import polars as pl
+
+from oddsmith.bundle.base import IntArray, number_text
+from oddsmith.errors import LimitError, Notice
+from oddsmith.tables.description import ReadAs
+
+_READS_AS_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
+
+
+@dataclass
+class Cells:
+    """Columns of text, or of the file's own types where it has them. Each stage refines it."""
+
+    frame: pl.DataFrame
+    read_as: ReadAs
+    notices: list[Notice] = field(default_factory=list)
+    row_numbers: IntArray = field(init=False)
+    """Where each row stands in the file, from 1."""
+    widths: IntArray | None = None
+    """In delimited text, how many fields each row of the file has."""
+    ends_mid_line: bool = False
+    text_columns: set[str] = field(default_factory=set)
+    """Columns that the file declares to be categories."""
+    index_column: str | None = None
+
+    def __post_init__(self) -> None:
+        self.row_numbers = np.arange(1, self.frame.height + 1)
+
+    def warn(self, code: str, message: str, column: str | None = None) -> None:
+        self.notices.append(Notice(code, column, message))
+
+    def decided(self, **decisions: object) -> None:
+        self.read_as = self.read_as.model_copy(update=decisions)
+
+    def keep(self, rows: pl.Series) -> None:
+        if not rows.all():
+            self.frame = self.frame.filter(rows)
+            self.row_numbers = self.row_numbers[rows.to_numpy()]
+
+    def rows_text(self, rows: pl.Series) -> str:
+        """`rows 4, 9 and 12`, for a message."""
+        numbers = self.row_numbers[rows.to_numpy()]
+        first = ", ".join(str(number) for number in numbers[:10])
+        more = f" and {len(numbers) - 10} more" if len(numbers) > 10 else ""
+        return f"row{'s' * (len(numbers) > 1)} {first}{more}"
+
+
+def cell_text(value: object) -> str | None:
+    """A typed cell as text that reads back as the same value, whatever the file's notation."""
+    if value is None or isinstance(value, str):
+        return value or None
+    if isinstance(value, float):
+        if math.isnan(value):
+            return None
+        text = number_text(value)
+        return text + "0" if _READS_AS_THOUSANDS.fullmatch(text) else text
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, datetime) and value.time() == time.min:
+        return value.date().isoformat()
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, list | dict):
+        try:
+            return orjson.dumps(value).decode()
+        except orjson.JSONEncodeError:  # an integer past 64 bits
+            return str(value)
+    return str(value)
+
+
+def grid_of(rows: Iterable[Sequence[str | None]], max_columns: int) -> pl.DataFrame:
+    """Rows of any length as one frame, built in batches so that few Python objects are alive."""
+    frames = []
+    rows = iter(rows)
+    while batch := [row or [None] for row in islice(rows, 5_000)]:
+        check_width(max(map(len, batch)), max_columns)
+        columns = zip_longest(*batch)
+        frames.append(
+            pl.DataFrame([pl.Series(str(i), c, pl.String) for i, c in enumerate(columns)])
+        )
+    return pl.concat(frames, how="diagonal") if frames else pl.DataFrame()
+
+
+def check_width(columns: int, max_columns: int) -> None:
+    if columns > max_columns:
+        raise LimitError(f"A file of {columns} columns", "max_columns", max_columns)

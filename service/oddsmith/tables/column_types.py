@@ -1,0 +1,262 @@
+"""Gives each column its type, judged on all of its cells."""
+
+import re
+
+import polars as pl
+
+from oddsmith.bundle.categories import BOOLEAN_WORDS, category_key
+from oddsmith.bundle.dates import CENTURY_PIVOT, TIME_OF_DAY, parse_date
+from oddsmith.bundle.notation import CURRENCY, MISSING_NUMBER_WORDS, MISSING_WORDS, Notation
+from oddsmith.errors import listed, quoted
+from oddsmith.tables.cells import Cells, cell_text
+from oddsmith.tables.conventions import Conventions
+from oddsmith.tables.description import ColumnInfo, ColumnType, ReadOptions
+from oddsmith.tables.numbers import parse_numbers
+
+# Leading zeros mark a code, and past 15 digits a float would change an account number.
+_CODE = r"^(?:0[0-9]+|[0-9]{16,})$"
+_DATE_NAME = re.compile(
+    r"(?i:(?<![a-z])(date|datum|dob|dt|fecha)(?![a-z]))|[a-z]Date|(?i:birth|date$)"
+)
+_MOST_CATEGORIES = 10_000
+
+
+def plain_column(column: pl.Series) -> pl.Series:
+    """A column of any type as floats, dates, truth values or trimmed text."""
+    dtype = column.dtype
+    if dtype.is_integer() and (column.cast(pl.Float64).abs() >= 1e15).any():
+        return column.cast(pl.String)
+    if dtype == pl.Float32 or dtype.is_decimal():  # through text, so that 0.1 stays 0.1
+        column = column.cast(pl.String).cast(pl.Float64)
+    if dtype.is_numeric():
+        numbers = column.cast(pl.Float64).fill_nan(None)
+        return numbers.cast(pl.String) if numbers.is_infinite().any() else numbers
+    if dtype in (pl.Date, pl.Datetime):
+        return column.dt.date()
+    if dtype == pl.Boolean:
+        return column
+    if dtype not in (pl.String, pl.Categorical, pl.Enum, pl.Null):
+        column = pl.Series(column.name, [cell_text(cell) for cell in column.to_list()], pl.String)
+    return column.cast(pl.String).str.strip_chars().replace("", None)
+
+
+def without_words(text: pl.Series, words: frozenset[str]) -> pl.Series:
+    """The column with these spellings of missing, in any letter case, as nulls."""
+    short = text.filter(text.str.len_bytes() <= 8).unique()
+    found = short.filter(short.str.to_lowercase().is_in(list(words)))
+    return text.set(text.is_in(found.to_list()).fill_null(False), None) if len(found) else text
+
+
+def parse_dates(text: pl.Series, date_format: str | None) -> pl.Series:
+    days = text.str.replace(TIME_OF_DAY, "")
+    distinct = days.drop_nulls().unique().to_list()
+    parsed = [parse_date(cell, date_format) for cell in distinct]
+    return days.replace_strict(distinct, parsed, default=None, return_dtype=pl.Int32).cast(pl.Date)
+
+
+class ColumnTyper:
+    def __init__(self, cells: Cells, options: ReadOptions) -> None:
+        self._cells, self._options = cells, options
+        self.conventions = Conventions(cells, options)
+
+    def typed(self, column: pl.Series) -> tuple[pl.Series, ColumnInfo]:
+        if column.dtype != pl.String:
+            native: ColumnType = "number" if column.dtype == pl.Float64 else "date"
+            return _described(column, "boolean" if column.dtype == pl.Boolean else native)
+        numbers = column.cast(pl.Float64, strict=False)
+        is_plain = numbers.null_count() == column.null_count() and numbers.is_finite().all()
+        text = column if is_plain else without_words(column, MISSING_NUMBER_WORDS)
+        if not text.count():
+            words = without_words(column, MISSING_WORDS)
+            return _described(words, "text", missing=_spellings(column, words))
+        result = None
+        if column.name not in self._cells.text_columns:
+            result = (
+                self._as_date(column, text)
+                or self._as_number(column, text, numbers if is_plain else None)
+                or self._as_boolean(column)
+            )
+        return result or self._as_text(column)
+
+    def _as_number(
+        self, column: pl.Series, text: pl.Series, plain: pl.Series | None
+    ) -> tuple[pl.Series, ColumnInfo] | None:
+        if text.str.contains(_CODE).any():
+            return None
+        notation, doubt = self.conventions.number_notation(text)
+        numbers = (
+            plain if plain is not None and not notation.grouped else parse_numbers(text, notation)
+        )
+        if not self._accepts(text, numbers, "numbers"):
+            return None
+        name, percent = column.name, False
+        if doubt:
+            self._cells.warn("ambiguous_number", doubt, name)
+        if plain is None:
+            read = text.filter(numbers.is_not_null())
+            signs = read.str.contains("%", literal=True)
+            percent = signs.any()
+            if percent and (numbers.drop_nulls().filter(~signs).abs() > 1).any():
+                message = (
+                    f"Only some cells of {quoted(name)} have a percent sign: 12% is 0.12, 12 is 12."
+                )
+                self._cells.warn("mixed_percent", message, name)
+            currencies = (
+                read.head(100_000).str.extract(f"({CURRENCY})").drop_nulls().unique().sort()
+            )
+            if len(currencies) > 1:
+                message = f"{quoted(name)} mixes the currencies {listed(currencies)}, unconverted."
+                self._cells.warn("mixed_currencies", message, name)
+        notation = notation.model_copy(update={"percent": percent})
+        return _described(numbers, "number", notation, _spellings(column, text))
+
+    def _as_date(self, column: pl.Series, text: pl.Series) -> tuple[pl.Series, ColumnInfo] | None:
+        name, override = column.name, self._options.date_format
+        sample = text.drop_nulls().gather_every(max(text.count() // 200, 1))
+        doubt = None
+        if bare := _bare_date_format(sample, name, override):
+            date_format: str | None = bare
+            if not override:
+                what = "Excel's day numbers" if bare == "excel" else "YYYYMMDD"
+                doubt = f"{quoted(name)} was read as dates, in {what}, because of its name."
+        else:
+            formats = [override] if override and "%" in override else ["dmy", "mdy"]
+            dated = sum(any(parse_date(c, f) is not None for f in formats) for c in sample)
+            if 2 * dated <= len(sample) or sample.str.contains("^[0-9]+$").all():
+                return None
+            date_format, doubt = self.conventions.date_format(text)
+        dates = parse_dates(text, date_format)
+        if not self._accepts(text, dates, "dates"):
+            return None
+        if doubt:
+            self._cells.warn("ambiguous_date", doubt, name)
+        if not bare and sample.str.replace(TIME_OF_DAY, "").str.contains("[0-9]{4}").not_().any():
+            message = (
+                f"Two-digit years in {quoted(name)} are taken to be {1900 + CENTURY_PIVOT} to "
+                f"{1999 + CENTURY_PIVOT}."
+            )
+            self._cells.warn("two_digit_years", message, name)
+        if date_format:
+            self._cells.decided(date_format=date_format)
+        return _described(
+            dates, "date", Notation(date_format=date_format), _spellings(column, text)
+        )
+
+    def _accepts(self, text: pl.Series, parsed: pl.Series, what: str) -> bool:
+        """Whether the cells that did not parse are strays, which are then reported."""
+        is_stray = text.is_not_null() & parsed.is_null()
+        strays, cells = text.filter(is_stray), text.count()
+        if not len(strays):
+            return True
+        if 2 * len(strays) >= cells:
+            return False
+        if (distinct := parsed.n_unique()) <= 20:
+            # Among a handful of values, "4+" or a frequent "unknown" is one more category.
+            is_band = strays.str.contains("^[<>≤≥]|[0-9][+]$|[0-9] ?(-|or|to) ?[0-9a-z]").any()
+            if is_band or len(strays) > max(2, cells // 20):
+                return False
+        elif strays.n_unique() > max(distinct // 4, 10):
+            return False
+        message = (
+            f"{quoted(text.name)} holds {what}, but "
+            f"{listed(strays.unique(maintain_order=True), 5)} "
+            f"in {self._cells.rows_text(is_stray)}. Those cells are missing values."
+        )
+        self._cells.warn("stray_values", message, text.name)
+        return True
+
+    def _as_boolean(self, column: pl.Series) -> tuple[pl.Series, ColumnInfo] | None:
+        text = without_words(column, MISSING_WORDS)
+        if text.head(1000).n_unique() > 16:
+            return None
+        lower = text.str.to_lowercase()
+        found = set(lower.drop_nulls().unique())
+        for false, true in BOOLEAN_WORDS:
+            if found <= {false, true} and (len(found) == 2 or true == "true"):
+                no, yes = (_usual(text.filter(lower == word)) or word for word in (false, true))
+                values, info = _described(
+                    lower == true, "boolean", missing=_spellings(column, text)
+                )
+                return values, info.model_copy(
+                    update={"words": None if true == "true" else (no, yes)}
+                )
+        return None
+
+    def _as_text(self, column: pl.Series) -> tuple[pl.Series, ColumnInfo]:
+        name = column.name
+        text = without_words(column, MISSING_WORDS)
+        distinct = text.drop_nulls().unique()
+        if (
+            (column == "NA").any()
+            and len(distinct) > 1
+            and distinct.str.contains("^[A-Z]{2,5}$").all()
+            and (distinct.str.len_chars() == 2).any() | distinct.is_in(["EMEA", "APAC"]).any()
+        ):
+            text = text.set((column == "NA").fill_null(False), "NA")
+            self._cells.warn(
+                "na_is_a_code",
+                f'"NA" in {quoted(name)} stands among codes like it, and was kept as a category.',
+                name,
+            )
+        if len(distinct) <= _MOST_CATEGORIES:
+            counts = (
+                text.drop_nulls()
+                .alias("label")
+                .value_counts()
+                .sort("count", "label", descending=[True, False])
+            )
+            usual: dict[str, str] = {}
+            respelled = {
+                label: spelling
+                for label in counts["label"]
+                if (spelling := usual.setdefault(category_key(label), label)) != label
+            }
+            if respelled:
+                text = text.replace(respelled)
+                label, spelling = next(iter(respelled.items()))
+                message = (
+                    f"In {quoted(name)}, spellings such as {quoted(label)} and {quoted(spelling)} "
+                    "are one category."
+                )
+                self._cells.warn("merged_spellings", message, name)
+        return _described(
+            text, "text", Notation(decimal=self.conventions.decimal), _spellings(column, text)
+        )
+
+
+def _bare_date_format(sample: pl.Series, name: str, override: str | None) -> str | None:
+    """Digits alone are a date only if the caller or the column's name says so."""
+    named = bool(_DATE_NAME.search(name))
+    if sample.str.contains("^[0-9]{5}([.,][0-9]+)?$").all() and sample.str.contains("^[1-5]").all():
+        return (
+            "excel"
+            if named or (override == "excel" and sample.str.contains("^[34]").all())
+            else None
+        )
+    if not sample.str.contains("^[0-9]{6,8}$").all():
+        return None
+    date_format = override if override and "%" in override else "ymd"
+    fits = all(parse_date(cell, date_format) is not None for cell in sample)
+    return date_format if fits and (named or override == date_format) else None
+
+
+def _usual(text: pl.Series) -> str | None:
+    return min(text.mode(), default=None)
+
+
+def _spellings(column: pl.Series, text: pl.Series) -> tuple[str, ...]:
+    """How the cells that are null in `text` were written in `column`."""
+    written = column.filter(text.is_null()).fill_null("").unique()
+    return tuple(written.str.to_lowercase().unique().sort())
+
+
+def _described(
+    values: pl.Series,
+    kind: ColumnType,
+    notation: Notation | None = None,
+    missing: tuple[str, ...] = (),
+) -> tuple[pl.Series, ColumnInfo]:
+    notation = (notation or Notation()).model_copy(update={"missing": missing})
+    return values, ColumnInfo(
+        name=values.name, type=kind, missing=values.null_count(), notation=notation
+    )

@@ -1,0 +1,113 @@
+"""Recognises a file by its content, and takes it out of gzip or zip."""
+
+import gzip
+import re
+import zipfile
+from io import BufferedIOBase
+from pathlib import Path, PurePosixPath
+from typing import IO, Literal
+
+from oddsmith.errors import LimitError, listed
+from oddsmith.tables.description import FileFormat, unreadable
+
+Compression = Literal["gzip", "zip"]
+
+_SIGNATURES: tuple[tuple[bytes, FileFormat], ...] = (
+    (rb"PAR1[\x00-\x1f]", "parquet"),
+    (rb"\xd0\xcf\x11\xe0", "xls"),
+    (rb"\x00{12}\xc2\xea\x81\x60", "sas"),
+    (rb"HEADER RECORD\*{7}LIB", "xport"),
+    (rb"\$FL[23]@", "spss"),
+    (rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00", "stata"),
+)
+_FOREIGN = (
+    (rb"%PDF-", "a PDF document"),
+    (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture"),
+    (rb"\x80[\x02-\x05]", "a Python pickle"),
+    (rb"SQLite format 3", "a SQLite database"),
+    (
+        rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd",
+        "an archive other than gzip or zip",
+    ),
+    (rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)", "XML or HTML"),
+    (rb"\{\\rtf", "a text document"),
+)
+_NOTES = re.compile(r"(?i)^(\.|readme|licen[cs]e|thumbs\.db)|\.(md|pdf|docx?|names|html?)$")
+_SUPPORTED = "Upload CSV, Excel, ODS, Parquet, JSON, ARFF, SAS, SPSS or Stata."
+
+
+def unpack(
+    path: Path, scratch: Path, max_bytes: int
+) -> tuple[Path, FileFormat | None, Compression | None]:
+    """The file itself, its binary format (None for text), and what it came packed in."""
+    compression: Compression | None = None
+    for depth in range(3):
+        with path.open("rb") as file:
+            head = file.read(512)
+        inner = scratch / f"unpacked-{depth}"
+        if head.startswith(b"\x1f\x8b"):
+            with gzip.open(path) as stream:
+                _copy(stream, inner, max_bytes)
+            compression = compression or "gzip"
+        elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            with zipfile.ZipFile(path) as archive:
+                # The declared sizes can be trusted: zipfile reads no further than they say.
+                if sum(member.file_size for member in archive.infolist()) > max_bytes:
+                    raise _too_large(max_bytes)
+                if workbook := _workbook_format(archive):
+                    return path, workbook, compression
+                with archive.open(_only_table(archive)) as member:
+                    _copy(member, inner, max_bytes)
+            compression = compression or "zip"
+        else:
+            return path, _binary_format(head), compression
+        path = inner
+    raise unreadable("The file is an archive inside archives.", "Unpack it first.")
+
+
+def _binary_format(head: bytes) -> FileFormat | None:
+    if not head:
+        raise unreadable("The file is empty.", "Send its bytes as the body, or as a form's file.")
+    for signature, what in _FOREIGN:
+        if re.match(signature, head):
+            raise unreadable(f"The file is {what}, not a table.", _SUPPORTED)
+    return next((name for signature, name in _SIGNATURES if re.match(signature, head)), None)
+
+
+def _workbook_format(archive: zipfile.ZipFile) -> FileFormat | None:
+    names = set(archive.namelist())
+    if names & {"xl/workbook.xml", "xl/workbook.bin"}:
+        return "xlsx"
+    if {"mimetype", "content.xml"} <= names:
+        return "ods"
+    if "[Content_Types].xml" in names:
+        raise unreadable("The file is an Office document, but not a workbook.", _SUPPORTED)
+    return None
+
+
+def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.is_dir()
+        and not member.filename.startswith("__MACOSX")
+        and not _NOTES.search(PurePosixPath(member.filename).name)
+    ]
+    if len(members) != 1:
+        names = listed(member.filename for member in members) or "no table"
+        raise unreadable(f"The zip file holds {names}.", "Zip the one table alone.")
+    if members[0].flag_bits & 1:
+        raise unreadable("The zip file is encrypted.", "Upload it without a password.")
+    return members[0]
+
+
+def _copy(stream: IO[bytes] | BufferedIOBase, target: Path, max_bytes: int) -> None:
+    with target.open("wb") as file:
+        while chunk := stream.read(1 << 20):
+            file.write(chunk)
+            if file.tell() > max_bytes:
+                raise _too_large(max_bytes)
+
+
+def _too_large(max_bytes: int) -> LimitError:
+    return LimitError("The unpacked file", "max_unpacked_bytes", max_bytes)

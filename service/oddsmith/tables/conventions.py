@@ -1,0 +1,129 @@
+"""Settles how each column writes numbers and dates.
+
+In order of rank: the caller's override, the column's own cells, the model being scored, the
+file's other columns, and last the custom that goes with the separator, with a warning.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import polars as pl
+
+from oddsmith.bundle.dates import TIME_OF_DAY, YEAR_LAST
+from oddsmith.bundle.notation import DecimalMark, Notation
+from oddsmith.errors import InvalidError, quoted
+from oddsmith.tables.cells import Cells
+from oddsmith.tables.description import ReadOptions
+from oddsmith.tables.numbers import OTHER_MARK, mark_evidence, parse_numbers
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class Conventions:
+    def __init__(
+        self, cells: Cells, options: ReadOptions, trained: Mapping[str, Notation] | None = None
+    ) -> None:
+        """`trained` holds the notation of each input of the model being scored."""
+        self._cells, self._options, self._trained = cells, options, trained
+        texts = [column for column in cells.frame if column.dtype == pl.String]
+        self._marks = {column.name: mark_evidence(column) for column in texts}
+        self._orders = {column.name: _order_evidence(column) for column in texts}
+        marks = Counter(mark for evidence in self._marks.values() for mark in evidence.proven)
+        orders = {order for proven, _ in self._orders.values() for order in proven}
+        self._file_mark = next(iter(marks)) if len(marks) == 1 else None
+        self._file_order = next(iter(orders)) if len(orders) == 1 else None
+        usual: DecimalMark = marks.most_common(1)[0][0] if marks else "."
+        self.decimal = options.decimal or usual
+
+    def number_notation(self, text: pl.Series) -> tuple[Notation, str | None]:
+        """The notation, and a message if it is a guess."""
+        evidence = self._marks.get(text.name) or mark_evidence(text)
+        trained = (self._trained or {}).get(text.name)
+        doubt = None
+        if self._options.decimal:
+            decimal = self._options.decimal
+        elif len(evidence.proven) == 2:
+            return self._mixed(text)
+        elif evidence.proven:
+            (decimal,) = evidence.proven
+        elif not evidence.ambiguous:
+            decimal = self.decimal
+        elif trained is not None and (known := _trained_mark(trained, set(evidence.ambiguous))):
+            decimal = self._file_mark or known
+        elif self._file_mark:
+            decimal = self._file_mark
+        else:
+            semicolons = self._cells.read_as.separator == ";"
+            decimal = "," if semicolons and "," in evidence.ambiguous else self.decimal
+            if semicolons or decimal == "," or "," in evidence.ambiguous:
+                mark, example = max(evidence.ambiguous.items(), key=lambda pair: pair[0] == ",")
+                role = "the decimal mark" if mark == decimal else "a thousands separator"
+                doubt = (
+                    f"In {quoted(text.name)}, the {_MARK_NAMES[mark]} of {quoted(example)} may "
+                    "mark "
+                    f"decimals or thousands, and was taken for {role}. Set `decimal` to settle it."
+                )
+        other = OTHER_MARK[decimal]
+        grouped = (
+            other in evidence.ambiguous or text.str.contains(f"[0-9][{other}][0-9]{{3}}").any()
+        )
+        return Notation(decimal=decimal, grouped=grouped), doubt
+
+    def _mixed(self, text: pl.Series) -> tuple[Notation, str | None]:
+        """Both marks are decimal somewhere in the column: take the reading that fits most cells."""
+        readings = (
+            Notation(grouped=True),
+            Notation(decimal=","),
+            Notation(decimal=",", grouped=True),
+        )
+        notation = min(readings, key=lambda reading: parse_numbers(text, reading).null_count())
+        if not self._marks[text.name].ambiguous:
+            return notation, None
+        return notation, f"{quoted(text.name)} mixes decimal points and commas. Set `decimal`."
+
+    def date_format(self, text: pl.Series) -> tuple[str | None, str | None]:
+        """The order of day and month, and a message if it is a guess."""
+        if self._options.date_format:
+            return self._options.date_format, None
+        proven, example = self._orders.get(text.name) or _order_evidence(text)
+        trained = (self._trained or {}).get(text.name, Notation()).date_format
+        if len(proven) == 2:
+            detail = (
+                f"{quoted(text.name)} has dates with the day first and others with the month "
+                "first. Mend the file, or set `date_format` to dmy or mdy."
+            )
+            raise InvalidError("mixed_dates", detail, "date_format")
+        if proven or example is None:
+            return next(iter(proven), trained), None
+        if order := self._file_order or trained:
+            return order, None
+        european = "/" not in example or self.decimal == "," or self._cells.read_as.separator == ";"
+        order = "dmy" if european else "mdy"
+        return order, (
+            f"In {quoted(text.name)}, {quoted(example)} may have the day or the month first, and "
+            f"was read as {order}. Set `date_format` to dmy or mdy to settle it."
+        )
+
+
+def _trained_mark(trained: Notation, marks: set[DecimalMark]) -> DecimalMark | None:
+    """The model's decimal mark, if its training file used every mark that is in doubt."""
+    return trained.decimal if trained.grouped or marks == {trained.decimal} else None
+
+
+def _order_evidence(text: pl.Series) -> tuple[set[str], str | None]:
+    """The orders of day and month that some cell proves, and a cell that could be either."""
+    proven: set[str] = set()
+    example = None
+    dated = text.filter(text.str.contains(r"^[0-9]{1,2}[-/.] ?[0-9]{1,2}[-/.] ?[0-9]{2}"))
+    for cell in dated.str.replace(TIME_OF_DAY, "").unique(maintain_order=True):
+        if match := YEAR_LAST.fullmatch(cell):
+            first, second = int(match[1]), int(match[3])
+            if first <= 12 and second <= 12:
+                example = example or cell
+            elif 12 < first <= 31 and second <= 12:
+                proven.add("dmy")
+            elif 12 < second <= 31 and first <= 12:
+                proven.add("mdy")
+            elif first > 31 and len(match[4]) == 2:
+                return {"ymd"}, None
+    return proven, example

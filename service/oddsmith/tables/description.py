@@ -1,0 +1,109 @@
+"""What a caller may say about a file, and what the reader says back."""
+
+import codecs
+import re
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from oddsmith.bundle.base import Frozen
+from oddsmith.bundle.notation import DecimalMark, Notation
+from oddsmith.errors import InvalidError, Notice
+
+ColumnType = Literal["number", "text", "boolean", "date"]
+FileFormat = Literal[
+    "csv", "xlsx", "xls", "ods", "parquet", "json", "jsonl", "arff", "sas", "xport", "spss", "stata"
+]
+_SEPARATOR_NAMES = {
+    "comma": ",",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "bar": "|",
+    "space": " ",
+}
+
+
+class ReadOptions(Frozen):
+    """Overrides for what the reader would otherwise work out."""
+
+    separator: str | None = None
+    """One character, or `comma`, `semicolon`, `tab`, `bar` or `space`."""
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    """For example `utf-8`, `cp1250` or `shift_jis`."""
+    header_row: int | None = Field(None, ge=0, le=1_000_000)
+    """The row of the file that holds the names, from 1; 0 if there is none."""
+    sheet: str | None = None
+    """A sheet's name, or its number from 1."""
+    date_format: str | None = Field(None, max_length=40)
+    """`dmy`, `mdy`, `ymd`, `excel`, or a pattern such as `%d/%m/%Y` or `DD/MM/YYYY`."""
+
+    @field_validator("separator")
+    @classmethod
+    def _is_one_character(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        value = _SEPARATOR_NAMES.get(value.lower(), value)
+        if len(value) != 1 or not value.isascii() or value in '"\r\n\0':
+            raise ValueError("use one ASCII character, or comma, semicolon, tab, bar or space")
+        return value
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_a_text_encoding(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        try:
+            b"ab".decode(value, "replace")  # refuses codecs such as base64, too
+            return codecs.lookup(value).name
+        except (LookupError, ValueError):
+            raise ValueError("name an encoding such as utf-8, cp1252 or shift_jis") from None
+
+    @field_validator("date_format")
+    @classmethod
+    def _is_a_date_format(cls, value: str | None) -> str | None:
+        """A pattern that only orders day, month and year becomes that order, which is laxer."""
+        if value is None or value.lower() == "excel":
+            return value and "excel"
+        date_part = re.split(r"[ T](?:%[HI]|hh)", value, flags=re.IGNORECASE)[0]
+        order = re.sub(r"(.)\1+", r"\1", re.sub(r"[-%/. ]", "", date_part.lower()))
+        is_packed = bool(re.search(r"%.%|%-?[bB]", value))
+        if order in ("dmy", "mdy", "ymd") and not is_packed:
+            return order
+        if "%" not in value:
+            raise ValueError("use dmy, mdy, ymd, excel, or a pattern such as %d/%m/%Y")
+        return date_part
+
+
+class ReadAs(Frozen):
+    """Each decision that the reader took. Null where the format leaves nothing to decide."""
+
+    format: FileFormat
+    compression: Literal["gzip", "zip"] | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: DecimalMark | None = None
+    header_row: int | None = None
+    sheet: str | None = None
+    date_format: str | None = None
+
+
+class ColumnInfo(Frozen):
+    name: str
+    type: ColumnType
+    missing: int
+    notation: Notation = Notation()
+    words: tuple[str, str] | None = None
+    """How the file spells false and true."""
+
+
+class TableInfo(Frozen):
+    rows: int
+    columns: tuple[ColumnInfo, ...]
+    read_as: ReadAs
+    warnings: tuple[Notice, ...]
+
+
+def unreadable(cause: str, remedy: str = "Export it again, and upload it whole.") -> InvalidError:
+    return InvalidError("unreadable_file", f"{cause} {remedy}", "file")

@@ -1,0 +1,224 @@
+"""Cuts the table out of a grid: without its titles, blank rows, totals, notes and stray cells."""
+
+import math
+import re
+
+import numpy as np
+import polars as pl
+
+from oddsmith.bundle.notation import Notation, parse_number
+from oddsmith.errors import InvalidError, quoted
+from oddsmith.tables.cells import Cells
+from oddsmith.tables.description import unreadable
+from oddsmith.tables.header import Header, Row, find_header, is_value, is_word, value_columns
+from oddsmith.tables.names import name_columns, tidy
+
+_TOTAL = re.compile(
+    r"(?i)((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|razem|celkem"
+    r"|average|mean|count|итого|всего|合计|合計|总计|합계)\b"
+)
+_NOTE = re.compile(r"(?i)[#*(©]|--|==|(source|notes?|end)\b|.*:|\S+ \S+ \S+|\d+ (rows|records)")
+_SAMPLE_ROWS = 100
+
+
+def cut_table(cells: Cells, header_row: int | None) -> None:
+    cells.frame = cells.frame.select(pl.all().str.strip_chars().replace("", None))
+    file_rows = cells.row_numbers
+    if cells.frame.width:
+        cells.keep(_filled(cells.frame) > 0)
+    if not cells.frame.height:
+        raise unreadable("The file has no rows.", "Upload a table with at least one.")
+
+    header = _header(cells, header_row)
+    names = header.names
+    header_width = None
+    if cells.widths is not None:
+        header_width = int(cells.widths[cells.row_numbers[header.named_by or header.first] - 1])
+    header_cells = None if header.named_by is None else cells.frame.row(header.named_by)
+    cells.frame, cells.row_numbers = cells.frame[header.body :], cells.row_numbers[header.body :]
+    if not cells.frame.height:
+        raise unreadable("The file has a header and no rows.", "Upload it with its rows.")
+
+    if header_cells is not None:
+        _drop_repeated_headers(cells, header_cells)
+        if header_width is not None and _has_row_names(cells, header_width):
+            names, header_width = ["", *names[:-1]], header_width + 1
+    _drop_footer(cells)
+    if header_width is not None:
+        _check_widths(cells, header_width, header.named_by is not None)
+    names = _drop_stray_columns(cells, names, header_width)
+    name_columns(cells, names)
+
+    first, last = cells.row_numbers[0], cells.row_numbers[-1]
+    if skipped := int(((file_rows >= first) & (file_rows <= last)).sum()) - cells.frame.height:
+        cells.warn("empty_rows", f"{skipped} rows inside the table hold no data, and were skipped.")
+
+
+def _filled(frame: pl.DataFrame) -> pl.Series:
+    counts = np.zeros(frame.height, np.int32)
+    for column in frame:
+        counts += column.is_not_null().to_numpy() if column.null_count() else 1
+    return pl.Series(counts)
+
+
+def _header(cells: Cells, header_row: int | None) -> Header:
+    frame, numbers = cells.frame, cells.row_numbers
+    if header_row == 0:
+        header = Header([""] * frame.width, 0, None, 0)
+    elif header_row is not None:
+        if header_row not in numbers:
+            detail = f"Row {header_row} is empty or past the end. Count the file's rows from 1."
+            raise InvalidError("invalid_header_row", detail, "header_row")
+        at = int(np.searchsorted(numbers, header_row))
+        header = Header([tidy(cell) for cell in frame.row(at)], at, at, at + 1)
+    else:
+        header = find_header(frame.head(_SAMPLE_ROWS).rows())
+        if header.first:
+            message = f"What stands above row {numbers[header.first]} was skipped as a title."
+            cells.warn("title_rows", f"{message} If that is wrong, set `header_row`.")
+        if header.named_by is None:
+            message = "No header was found, so the columns are column_1, column_2 and so on."
+            cells.warn("no_header", f"{message} If there is one, set `header_row`.")
+        elif header.body - header.first > 1:
+            message = f"The header has two rows, and row {numbers[header.named_by]} gave the names."
+            cells.warn("two_header_rows", f"{message} To choose, set `header_row`.")
+    cells.decided(header_row=0 if header.named_by is None else int(numbers[header.named_by]))
+    return header
+
+
+def _drop_repeated_headers(cells: Cells, header: Row) -> None:
+    named = [(c, name) for c, name in zip(cells.frame, header, strict=True) if name][:20]
+    repeated = pl.select(pl.all_horizontal(c.eq_missing(name) for c, name in named)).to_series()
+    if repeated.any() and not repeated.all():
+        cells.warn("repeated_header", f"The header recurs in {cells.rows_text(repeated)}: skipped.")
+        cells.keep(~repeated)
+
+
+def _has_row_names(cells: Cells, header_width: int) -> bool:
+    """R writes no name, not even an empty one, above its row names."""
+    frame = cells.frame
+    assert cells.widths is not None
+    return (
+        frame.width == header_width + 1
+        and frame.height > 1
+        and bool((cells.widths[cells.row_numbers - 1] == frame.width).all())
+        and frame[:, -1].null_count() < frame.height
+        and frame[:, 0].n_unique() == frame.height
+    )
+
+
+def _drop_footer(cells: Cells) -> None:
+    frame, numbers = cells.frame, cells.row_numbers
+    sample = frame.head(min(_SAMPLE_ROWS, max(frame.height * 2 // 3, 1))).rows()
+    typed = set(value_columns(sample))
+    usual = sorted(sum(cell is not None for cell in row) for row in sample)[len(sample) // 2]
+    tail = range(frame.height - 1, max(frame.height - 30, 0), -1)
+    last_gap = min((i for i in tail if numbers[i] > numbers[i - 1] + 1), default=frame.height)
+
+    def is_footer(i: int) -> bool:
+        filled = [(c, cell) for c, cell in enumerate(frame.row(i)) if cell is not None]
+        column, first = filled[0]
+        if not is_word(first) or (frame[:i, column] == first).any():
+            return _holds_sums(frame[:i], filled, typed)
+        if _TOTAL.match(first) and (
+            column in typed
+            or _TOTAL.fullmatch(first.rstrip(":"))
+            or _holds_sums(frame[:i], filled, typed)
+        ):
+            return True
+        misfit = any(c in typed and is_word(cell) for c, cell in filled)
+        sparse = len(filled) <= max(usual // 2, 1) < usual
+        wordy = all(not is_value(cell) for _, cell in filled) and len(filled) < usual and misfit
+        return wordy or (
+            sparse and (misfit or i >= last_gap or (len(filled) <= 2 and bool(_NOTE.match(first))))
+        )
+
+    end = frame.height
+    for i in tail:
+        if not is_footer(i):
+            break
+        end = i
+    if end < frame.height:
+        footer = pl.Series(np.arange(frame.height) >= end)
+        first = next(cell for cell in frame.row(end) if cell is not None)
+        message = f"Totals or notes below the table were skipped: {cells.rows_text(footer)}"
+        cells.warn("footer_rows", f"{message}, from {quoted(first)}.")
+        cells.frame, cells.row_numbers = frame[:end], numbers[:end]
+        cells.ends_mid_line = False
+
+
+def _holds_sums(above: pl.DataFrame, filled: list[tuple[int, str]], typed: set[int]) -> bool:
+    """Whether every number in a row is the sum of its column."""
+    numbers = [(column, cell) for column, cell in filled if column in typed and is_value(cell)]
+    for column, cell in numbers:
+        total = parse_number(cell, Notation(decimal=","))
+        values = above[:, column].str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        # Among zeros and a single one, a sum is a coincidence.
+        if (
+            total is None
+            or not math.isclose(total, values.sum(), rel_tol=1e-6)
+            or (values != 0).sum() < 3
+        ):
+            return False
+    return bool(numbers)
+
+
+def _check_widths(cells: Cells, header_width: int, has_header: bool) -> None:
+    """A row of the wrong length may have its values under the wrong names."""
+    assert cells.widths is not None
+    frame, widths = cells.frame, cells.widths[cells.row_numbers - 1]
+    usual = int(np.bincount(widths).argmax())
+    expected = header_width if has_header else usual
+    short = widths < min(expected, usual)
+    if short[-1] and cells.ends_mid_line and cells.row_numbers[-1] == len(cells.widths):
+        cause = f"The file ends in the middle of row {cells.row_numbers[-1]}."
+        raise unreadable(cause, "Upload the whole file.")
+    if expected < frame.width:
+        spilt = frame[:, expected].is_not_null()
+        pairs = frame.filter(spilt)[:1000, expected - 1 : expected + 1].rows()
+        # A remark after a number is a stray cell. Anything else may have pushed the row along.
+        if not all(is_word(extra) and not is_word(last) for last, extra in pairs):
+            detail = (
+                f"There are more than {expected} fields in {cells.rows_text(spilt)}. Put quotes "
+                "around values that hold the separator, or set `separator` or `header_row`."
+            )
+            raise InvalidError("ragged_rows", detail, "file")
+    if (short := widths < expected).any() and (
+        usual >= expected or frame[:, expected - 1].is_not_null().any()
+    ):
+        message = (
+            f"There are fewer than {expected} fields in {cells.rows_text(pl.Series(short))}. "
+            "The last columns were taken to be missing there."
+        )
+        cells.warn("short_rows", message)
+
+
+def _drop_stray_columns(cells: Cells, names: list[str], header_width: int | None) -> list[str]:
+    """Drops columns without a name that are empty, or that are sparse and outside the table."""
+    frame = cells.frame
+    filled = [frame.height - column.null_count() for column in frame]
+    gaps = [i for i, name in enumerate(names) if not name and not filled[i]]
+    dense = [i for i, count in enumerate(filled) if 2 * count > frame.height] or [0, frame.width]
+    named = [i for i, name in enumerate(names) if name] or [0, dense[-1]]
+
+    def is_stray(i: int) -> bool:
+        if not names[i]:
+            beyond = header_width is not None and i >= header_width
+            return beyond or (not named[0] <= i <= named[-1] and i not in dense)
+        return any(dense[-1] < gap < i for gap in gaps) and filled[i] <= max(3, frame.height // 10)
+
+    if not any(names):
+        gaps = [i for i in gaps if not dense[0] < i < dense[-1]]
+    strays = [i for i in range(frame.width) if i not in gaps and is_stray(i)]
+    if strays:
+        example = names[strays[0]] or next(iter(frame[:, strays[0]].drop_nulls()), "")
+        cells.warn(
+            "stray_cells", f"Cells beside the table were skipped, such as {quoted(example)}."
+        )
+    keep = sorted(set(range(frame.width)) - {*gaps, *strays})
+    cells.frame = frame[:, keep]
+    if strays and keep:
+        cells.keep(_filled(cells.frame) > 0)
+    if not keep or not cells.frame.height:
+        raise unreadable("No table was found in the file.", "Set `header_row` or `sheet`.")
+    return [names[i] for i in keep]

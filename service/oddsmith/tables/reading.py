@@ -1,0 +1,101 @@
+"""The one reader: any supported file -> named cells -> a typed table."""
+
+import errno
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+from oddsmith.errors import InvalidError, OddsmithError
+from oddsmith.settings import Settings
+from oddsmith.tables.cells import Cells
+from oddsmith.tables.column_types import ColumnTyper, plain_column
+from oddsmith.tables.containers import unpack
+from oddsmith.tables.delimited import read_delimited
+from oddsmith.tables.description import FileFormat, ReadOptions, TableInfo, unreadable
+from oddsmith.tables.layout import cut_table
+from oddsmith.tables.records import read_arff, read_json, text_format
+from oddsmith.tables.table import Table
+from oddsmith.tables.text import to_utf8
+from oddsmith.tables.typed_files import read_parquet, read_statistical
+from oddsmith.tables.workbooks import read_workbook
+
+_GRIDS = ("csv", "xlsx", "xls", "ods")
+_APPLIES_TO = {"separator": _GRIDS[:1], "sheet": _GRIDS[1:], "header_row": _GRIDS}
+
+
+def read_table(path: Path, options: ReadOptions, settings: Settings) -> tuple[Table, TableInfo]:
+    cells = read_cells(path, options, settings)
+    if cells.index_column:
+        cells.frame = cells.frame.drop(cells.index_column)
+        cells.warn("index_column", "A column of row numbers with no name was left out.")
+    if cells.frame.width < 2:
+        raise unreadable(
+            "The file has one column, and a data set needs a target and inputs.",
+            "If it has more, set `separator`.",
+        )
+    typer = ColumnTyper(cells, options)
+    columns, infos = [], []
+    for name in cells.frame.columns:
+        # Each column of text is let go as soon as it is typed.
+        values, info = typer.typed(cells.frame.drop_in_place(name))
+        columns.append(values.alias(name))
+        infos.append(info)
+    if cells.read_as.format in _GRIDS:
+        commas = any(info.type == "number" and info.notation.decimal == "," for info in infos)
+        cells.decided(decimal="," if commas else ".")
+    table = Table(pl.DataFrame(columns), tuple(infos))
+    notices = tuple(cells.notices)
+    return table, TableInfo(
+        rows=len(table), columns=table.infos, read_as=cells.read_as, warnings=notices
+    )
+
+
+def read_cells(path: Path, options: ReadOptions, settings: Settings) -> Cells:
+    """The table's cells under their names, as text or in the file's own types."""
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=path.name) as scratch:
+        try:
+            inner, kind, compression = unpack(path, Path(scratch), settings.max_unpacked_bytes)
+            cells = _parse(inner, kind, Path(scratch), options, settings)
+        except (OddsmithError, MemoryError, KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EMFILE):
+                raise
+            # Each parser fails in ways of its own, and a panic in Rust is not an Exception.
+            raise unreadable("The file is damaged or cut short.") from error
+    cells.decided(compression=compression)
+    for option, formats in _APPLIES_TO.items():
+        if getattr(options, option) is not None and cells.read_as.format not in formats:
+            detail = f"The file is {cells.read_as.format}, which has no `{option}`. Leave it out."
+            raise InvalidError("invalid_option", detail, option)
+    if cells.read_as.format in _GRIDS:
+        cut_table(cells, options.header_row)
+    else:
+        cells.frame = pl.DataFrame([plain_column(column) for column in cells.frame])
+    if not cells.frame.height:
+        raise unreadable("The file has no rows.", "Upload a table with at least one.")
+    return cells
+
+
+def _parse(
+    path: Path, kind: FileFormat | None, scratch: Path, options: ReadOptions, settings: Settings
+) -> Cells:
+    if kind == "parquet":
+        return read_parquet(path, settings)
+    if kind in ("xlsx", "xls", "ods"):
+        return read_workbook(path, kind, options.sheet, settings.max_columns)
+    if kind is not None:
+        return read_statistical(path, kind, options.encoding, settings)
+    text = scratch / "text"
+    encoding, notices = to_utf8(path, text, options.encoding)
+    match kind := text_format(text):
+        case "csv":
+            cells = read_delimited(text, options.separator, settings.max_columns)
+        case "arff":
+            cells = read_arff(text, settings.max_columns)
+        case _:
+            cells = read_json(text, kind, settings)
+    cells.decided(encoding=encoding)
+    cells.notices[:0] = notices
+    return cells

@@ -1,0 +1,141 @@
+"""Text formats that name their own columns: JSON, JSON Lines and ARFF."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from pydantic_core import from_json
+
+from oddsmith.errors import quoted
+from oddsmith.settings import Settings
+from oddsmith.tables.cells import Cells, cell_text, check_width, grid_of
+from oddsmith.tables.description import FileFormat, ReadAs, unreadable
+from oddsmith.tables.json_depth import check_depth
+from oddsmith.tables.names import name_columns
+
+_RECORDS = "Send a list of objects, one a row, or one object a line."
+_ARFF_WORD = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_ARFF_ATTRIBUTE = re.compile(rf"(?i)@attribute\s+({_ARFF_WORD}|[^\s{{]+)\s*(.*)")
+_ARFF_VALUE = re.compile(rf"\s*({_ARFF_WORD}|[^,]*)\s*,")
+
+
+def text_format(path: Path) -> FileFormat:
+    with path.open("rb") as file:
+        head = file.read(1 << 20)
+    if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', head):
+        return "jsonl" if re.match(rb"\s*\{[^\n]*\}[ \t]*\n\s*\{", head) else "json"
+    return "arff" if re.match(rb"(?i)(?:\s*+%[^\n]*+)*+\s*@relation", head) else "csv"
+
+
+def read_json(path: Path, kind: FileFormat, settings: Settings) -> Cells:
+    def parsed(document: bytes, where: str) -> object:
+        check_depth(document, settings.max_json_depth)
+        try:
+            return from_json(document)
+        except ValueError as error:
+            raise unreadable(f"{where} is not valid JSON: {error}.") from None
+
+    positions: dict[str, int] = {}
+
+    def rows(records: Iterable[object]) -> Iterator[list[str | None]]:
+        for number, record in enumerate(records, start=1):
+            if not isinstance(record, dict):
+                raise unreadable(f"Record {number} is not a JSON object.", _RECORDS)
+            row = {positions.setdefault(k, len(positions)): v for k, v in _flattened(record)}
+            check_width(len(positions), settings.max_columns)
+            yield [cell_text(row.get(position)) for position in range(len(positions))]
+
+    with path.open("rb") as file:
+        if kind == "jsonl":
+            lines = enumerate(file, start=1)
+            records: Iterable[object] = (parsed(x, f"Line {n}") for n, x in lines if x.strip())
+        else:
+            records = _records_in(parsed(file.read(), "The file"))
+        cells = Cells(grid_of(rows(records), settings.max_columns), ReadAs(format=kind))
+    if not positions:
+        raise unreadable("The JSON holds no records.", _RECORDS)
+    name_columns(cells, list(positions))
+    return cells
+
+
+def _records_in(document: object) -> Iterable[object]:
+    """The rows of a list, of an envelope around one, or of the layouts that pandas writes."""
+    if not isinstance(document, dict):
+        return document if isinstance(document, list) else [document]
+    names, data = document.get("columns"), document.get("data")
+    if (
+        isinstance(names, list)
+        and isinstance(data, list)
+        and all(isinstance(r, list) for r in data)
+    ):
+        return (dict(zip(map(str, names), row, strict=True)) for row in data)
+    values = list(document.values())
+    tables = [v for v in values if isinstance(v, list) and v and isinstance(v[0], dict)]
+    if len(tables) == 1:
+        return list(tables[0])
+    if values and all(isinstance(column, list) for column in values):
+        return (dict(zip(document, row, strict=True)) for row in zip(*values, strict=True))
+    if values and all(isinstance(column, dict) for column in values):
+        if all(name.isdigit() for name in document):
+            return values
+        index = dict.fromkeys(key for column in values for key in column)
+        return ({name: column.get(key) for name, column in document.items()} for key in index)
+    return [document]
+
+
+def _flattened(record: dict[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def read_arff(path: Path, max_columns: int) -> Cells:
+    with path.open(encoding="utf-8") as file:
+        lines = (
+            (n, text) for n, line in enumerate(file, 1) if (text := line.strip())[:1] not in "%"
+        )
+        attributes = []
+        for _, line in lines:
+            if line.lower().startswith("@data"):
+                break
+            if match := _ARFF_ATTRIBUTE.match(line):
+                attributes.append((_unquoted(match[1]), match[2]))
+        rows = (_arff_row(number, line, attributes) for number, line in lines)
+        cells = Cells(grid_of(rows, max_columns), ReadAs(format="arff"))
+    if not cells.frame.height:
+        raise unreadable("The ARFF file has no rows after @data.")
+    name_columns(cells, [name for name, _ in attributes])
+    declared = zip(cells.frame.columns, attributes, strict=True)
+    # A nominal attribute of two values may be a flag or the target, which inference handles.
+    cells.text_columns = {
+        name for name, (_, kind) in declared if kind[:1] == "{" and kind.count(",") > 1
+    }
+    return cells
+
+
+def _arff_row(number: int, line: str, attributes: list[tuple[str, str]]) -> list[str]:
+    if line.startswith("{") and line.endswith("}"):
+        # A sparse row leaves out zeros, and the first value of a nominal attribute.
+        row = [
+            _arff_values(kind[1:].rstrip("} "))[0] if kind[:1] == "{" else "0"
+            for _, kind in attributes
+        ]
+        for position, value in re.findall(rf"(\d+)\s+({_ARFF_WORD}|[^,}}]*)", line):
+            row[int(position)] = _unquoted(value)
+        return row
+    row = _arff_values(line)
+    if len(row) != len(attributes):
+        raise unreadable(f"Line {number}, {quoted(line)}, does not have {len(attributes)} values.")
+    return row
+
+
+def _arff_values(line: str) -> list[str]:
+    return [_unquoted(value) for value in _ARFF_VALUE.findall(line + ",")]
+
+
+def _unquoted(word: str) -> str:
+    if re.fullmatch(_ARFF_WORD, word):
+        return re.sub(r"\\(.)", r"\1", word[1:-1])
+    return word.strip()

@@ -1,0 +1,102 @@
+"""A typed table, and its stored form: Parquet parts."""
+
+import hashlib
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import orjson
+import polars as pl
+
+from oddsmith.bundle.base import FloatArray, number_text
+from oddsmith.bundle.categories import category_key
+from oddsmith.errors import InvalidError, quoted, suggestion
+from oddsmith.tables.description import ColumnInfo
+
+_PART_CELLS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pl.DataFrame
+    infos: tuple[ColumnInfo, ...]
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    @cached_property
+    def _by_name(self) -> dict[str, ColumnInfo]:
+        return {info.name: info for info in self.infos}
+
+    def info(self, name: str, field: str) -> ColumnInfo:
+        """The column that a request names in `field`."""
+        if name not in self._by_name:
+            remedy = suggestion(name, list(self._by_name))
+            detail = f"The data set has no column {quoted(name)}. {remedy}"
+            raise InvalidError("unknown_column", detail, field)
+        return self._by_name[name]
+
+    def numbers(self, name: str) -> FloatArray:
+        """Numbers, days since 1970, or 0 and 1; NaN where missing."""
+        return self.frame[name].to_physical().cast(pl.Float64).to_numpy()
+
+    def categories(self, name: str) -> tuple[FloatArray, tuple[str, ...]]:
+        """Any column as codes into its labels, which come most frequent first."""
+        values = self._counts(name)["value"]
+        found: dict[str, tuple[int, str]] = {}
+        labels = (self._label(name, value) for value in values)
+        codes = [found.setdefault(category_key(x), (len(found), x))[0] for x in labels]
+        coded = self.frame[name].replace_strict(
+            values, codes, default=None, return_dtype=pl.Float64
+        )
+        return coded.cast(pl.Float64).to_numpy(), tuple(label for _, label in found.values())
+
+    def most_frequent(self, name: str, limit: int) -> tuple[int, list[tuple[str, int]]]:
+        """The number of distinct values, and the commonest with their counts."""
+        counts = self._counts(name)
+        return counts.height, [(self._label(name, v), n) for v, n in counts.head(limit).iter_rows()]
+
+    def _counts(self, name: str) -> pl.DataFrame:
+        counts = self.frame[name].alias("value").drop_nulls().value_counts()
+        return counts.sort("count", "value", descending=[True, False])
+
+    def _label(self, name: str, value: object) -> str:
+        if isinstance(value, bool):
+            return (self._by_name[name].words or ("false", "true"))[value]
+        return number_text(value) if isinstance(value, float) else str(value)
+
+    def distinct(self, name: str) -> int:
+        return self.frame[name].drop_nulls().n_unique()
+
+    @property
+    def part_rows(self) -> int:
+        return max(_PART_CELLS // self.frame.width, 1)
+
+    def parts(self) -> Iterator[bytes]:
+        for rows in self.frame.iter_slices(self.part_rows):
+            buffer = io.BytesIO()
+            rows.write_parquet(buffer, compression="lz4", statistics=False)
+            yield buffer.getvalue()
+
+    @classmethod
+    def from_parts(cls, parts: Iterable[bytes], infos: Sequence[ColumnInfo]) -> Self:
+        frames = [pl.read_parquet(part) for part in parts]
+        return cls(pl.concat(frames) if frames else pl.DataFrame(), tuple(infos))
+
+    def digest(self) -> str:
+        """SHA-256 of the names, types and values, and so the same whatever the file's format."""
+        digest = hashlib.sha256()
+        for info in self.infos:
+            digest.update(orjson.dumps([info.name, info.type, len(self)]))
+            if info.type == "text":
+                for rows in self.frame[[info.name]].iter_slices(100_000):
+                    digest.update(
+                        rows.to_series().fill_null("").str.join("\0").item().encode() + b"\0"
+                    )
+            else:
+                values = np.nan_to_num(self.numbers(info.name) + 0.0, nan=np.inf)
+                digest.update(values.astype("<f8").data)
+        return digest.hexdigest()

@@ -1,0 +1,91 @@
+"""Any text file -> UTF-8 with one kind of line end."""
+
+import codecs
+import re
+from itertools import islice
+from pathlib import Path
+
+from oddsmith.errors import InvalidError, Notice, quoted
+from oddsmith.tables.code_pages import guess_code_page
+from oddsmith.tables.description import unreadable
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b]")
+_NOT_TEXT = "The file is neither text nor a format that holds a table."
+
+
+def to_utf8(source: Path, target: Path, given: str | None) -> tuple[str, list[Notice]]:
+    """Rewrites `source` as `target`, and says which encoding it had."""
+    with source.open("rb") as file:
+        head = file.read(4096)
+    encoding = given or _marked(head) or "utf-8"
+    try:
+        _rewrite(source, target, encoding)
+        return encoding, []
+    except UnicodeError:
+        if given or encoding != "utf-8":
+            detail = f"The file is not valid {encoding}, or is cut short. Check `encoding`."
+            raise InvalidError("wrong_encoding", detail, "encoding") from None
+
+    with source.open("rb") as file:
+        pieces = (
+            piece
+            for line in iter(lambda: file.readline(1 << 20), b"")
+            for piece in line.splitlines()
+        )
+        lines = list(islice((piece for piece in pieces if not piece.isascii()), 500))
+    if _is_mostly_utf8(lines):
+        cause = "The file is UTF-8 in part: it mixes encodings, or is cut short."
+        raise unreadable(cause, "Save it again as UTF-8.")
+    if not (guess := guess_code_page(lines)):
+        raise unreadable(_NOT_TEXT, "If it is text, name its code page with `encoding`.")
+    try:
+        _rewrite(source, target, guess)
+    except UnicodeError:
+        raise unreadable(
+            f"The file begins as {guess}, and then is not.", "Set `encoding`."
+        ) from None
+    example = re.findall(r"\w*[^\x00-\x7f]\w*", lines[0].decode(guess))[0]
+    message = (
+        f"The file does not state its encoding, and was read as {guess}. "
+        f"If {quoted(example)} is garbled, set `encoding`."
+    )
+    return guess, [Notice("guessed_encoding", None, message)]
+
+
+def _marked(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 10 and min(even, odd) < max(even, odd) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _is_mostly_utf8(lines: list[bytes]) -> bool:
+    text = b"\n".join(lines).decode(errors="replace")
+    broken = text.count("\ufffd")
+    return sum(not character.isascii() for character in text) - broken > 4 * broken
+
+
+def _looks_binary(text: str) -> bool:
+    return len(_CONTROL.findall(text)) > len(text) / 25
+
+
+def _rewrite(source: Path, target: Path, encoding: str) -> None:
+    # Universal newlines turn CR and CRLF into LF.
+    with source.open(encoding=encoding) as reader, target.open("wb") as writer:
+        while chunk := reader.read(1 << 22):
+            if "\0" in chunk.rstrip("\0") or (
+                not writer.tell() and _looks_binary(chunk[:8192])
+            ):
+                raise unreadable(_NOT_TEXT, "Upload CSV, Excel, Parquet or another table.")
+            # Joined exports repeat the byte-order mark, and DOS ended a file with ^Z.
+            writer.write(chunk.replace("\ufeff", "").replace("\x1a", "").rstrip("\0").encode())

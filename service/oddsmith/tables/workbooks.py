@@ -1,0 +1,59 @@
+"""A sheet of xlsx, xls or ods -> a grid of cells."""
+
+from pathlib import Path
+
+from python_calamine import (
+    CalamineSheet,
+    CalamineWorkbook,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
+
+from oddsmith.errors import InvalidError, listed, quoted, suggestion
+from oddsmith.tables.cells import Cells, cell_text, check_width, grid_of
+from oddsmith.tables.description import FileFormat, ReadAs, unreadable
+
+
+def read_workbook(path: Path, kind: FileFormat, wanted: str | None, max_columns: int) -> Cells:
+    try:
+        workbook = CalamineWorkbook.from_path(path)
+    except PasswordError:
+        raise unreadable("The workbook is encrypted.", "Save it without a password.") from None
+    with workbook:
+        sheets = [s for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        names = [sheet.name for sheet in sheets]
+        if wanted is not None:
+            names = [_named(wanted, names)]
+        else:
+            names = [s.name for s in sheets if s.visible == SheetVisibleEnum.Visible] or names
+        filled = [sheet for name in names if _size(sheet := workbook.get_sheet_by_name(name))]
+        if not filled:
+            raise unreadable("The sheet is empty.", "Choose another with `sheet`.")
+        # Cover pages and data dictionaries are smaller than the data.
+        sheet = max(filled, key=_size)
+        check_width(sheet.width, max_columns)
+        rows = ([cell_text(cell) for cell in row[-sheet.width :]] for row in sheet.iter_rows())
+        cells = Cells(grid_of(rows, max_columns), ReadAs(format=kind, sheet=sheet.name))
+    if sheet.end is not None:
+        cells.row_numbers += sheet.end[0] + 1 - cells.frame.height
+    if others := [other.name for other in filled if other is not sheet]:
+        message = (
+            f"The largest sheet, {quoted(sheet.name)}, was read. Set `sheet` to read "
+            f"{listed(others)}."
+        )
+        cells.warn("several_sheets", message)
+    return cells
+
+
+def _size(sheet: CalamineSheet) -> int:
+    return sheet.height * sheet.width
+
+
+def _named(wanted: str, names: list[str]) -> str:
+    if wanted in names:
+        return wanted
+    if wanted in (numbers := [str(i + 1) for i in range(len(names))]):
+        return names[numbers.index(wanted)]
+    detail = f"The workbook has no sheet {quoted(wanted)}. {suggestion(wanted, names)}"
+    raise InvalidError("unknown_sheet", detail, "sheet")

@@ -1,0 +1,118 @@
+"""Writes a table back in the format that it came in, or as CSV where we cannot write that one."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from oddsmith.bundle.notation import PLAIN_NUMBER, number_pattern
+from oddsmith.tables.description import ReadAs
+
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+# What a spreadsheet would run when it opens a CSV file. A negative number is harmless.
+_FORMULA = r"^[=+\-@\t\r]"
+_HARMLESS = f"^(?:-+|{PLAIN_NUMBER}|{number_pattern('.', True)}|{number_pattern(',', True)})$"
+_CANONICAL_NUMBER = r"^-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?(?:e[-+][0-9]{1,2})?$"
+
+
+@dataclass(frozen=True)
+class Written:
+    media_type: str
+    extension: str
+
+
+def write_like(frame: pl.DataFrame, read_as: ReadAs, path: Path) -> Written:
+    match read_as.format:
+        case "parquet":
+            frame.write_parquet(path)
+            return Written("application/vnd.apache.parquet", "parquet")
+        case "json":
+            _with_types(frame).write_json(path)
+            return Written("application/json", "json")
+        case "jsonl":
+            _with_types(frame).write_ndjson(path)
+            return Written("application/x-ndjson", "jsonl")
+        case "xlsx" if frame.height < _SHEET_ROWS and frame.width <= _SHEET_COLUMNS:
+            _write_xlsx(frame, read_as.sheet, path)
+            return Written(_XLSX, "xlsx")
+    encoding = (read_as.encoding if read_as.format == "csv" else None) or "utf-8"
+    try:
+        _write_csv(frame, read_as, encoding, path)
+    except UnicodeEncodeError:  # a grade or a message that the file's code page cannot spell
+        _write_csv(frame, read_as, encoding := "utf-8-sig", path)
+    return Written(f"text/csv; charset={encoding.removesuffix('-sig')}", "csv")
+
+
+def _with_types(frame: pl.DataFrame) -> pl.DataFrame:
+    """Turns the columns that were numbers or truth values in the file back from text."""
+    columns = []
+    for column in frame:
+        if column.dtype == pl.String and column.count():
+            if column.str.contains(_CANONICAL_NUMBER).all():
+                column = column.cast(pl.Float64 if column.str.contains("[.e]").any() else pl.Int64)
+            elif column.drop_nulls().is_in(["true", "false"]).all():
+                column = column == "true"
+        columns.append(column)
+    return pl.DataFrame(columns)
+
+
+def _defused(text: pl.Series) -> pl.Series:
+    risky = text.str.contains(_FORMULA) & ~text.str.contains(_HARMLESS)
+    return text.zip_with(~risky.fill_null(False), "'" + text) if risky.any() else text
+
+
+def _write_csv(frame: pl.DataFrame, read_as: ReadAs, encoding: str, path: Path) -> None:
+    separator = read_as.separator or ("," if read_as.decimal != "," else ";")
+    header = pl.DataFrame([_defused(pl.Series(name, [name])) for name in frame.columns])
+
+    def pieces() -> Iterator[pl.DataFrame]:
+        yield header
+        for rows in frame.iter_slices(max(2_000_000 // frame.width, 1)):
+            yield pl.DataFrame([_defused(c) if c.dtype == pl.String else c for c in rows])
+
+    encoder = codecs.getincrementalencoder(encoding)()
+    with path.open("wb") as file:
+        for piece in pieces():
+            text = piece.write_csv(
+                include_header=False,
+                separator=separator,
+                decimal_comma=read_as.decimal == ",",
+                null_value='""' if separator == " " else "",
+            )
+            file.write(encoder.encode(text))
+
+
+def _write_xlsx(frame: pl.DataFrame, sheet_name: str | None, path: Path) -> None:
+    import xlsxwriter
+
+    options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True}
+    with xlsxwriter.Workbook(path, options) as workbook:
+        sheet = workbook.add_worksheet(re.sub(r"[\[\]:*?/\\']", "", sheet_name or "")[:31] or None)
+        bold, day = (workbook.add_format(f) for f in ({"bold": True}, {"num_format": "yyyy-mm-dd"}))
+        sheet.freeze_panes(1, 0)
+        sheet.set_column(0, frame.width - 1, 13)
+        for column, name in enumerate(frame.columns):
+            sheet.write_string(0, column, name, bold)
+        for row, values in enumerate(frame.iter_rows(), start=1):
+            for column, value in enumerate(values):
+                # Each write names its type, so that text is never taken for a formula or a link.
+                if isinstance(value, float | int) or (value and re.match(_CANONICAL_NUMBER, value)):
+                    sheet.write_number(row, column, float(value))
+                elif value in ("true", "false"):
+                    sheet.write_boolean(row, column, value == "true")
+                elif value and (when := _iso_date(value)):
+                    sheet.write_datetime(row, column, when, day)
+                elif value:
+                    sheet.write_string(row, column, value)
+
+
+def _iso_date(text: str) -> date | None:
+    try:
+        return date.fromisoformat(text) if re.fullmatch(r"(19|2\d)\d\d-\d\d-\d\d", text) else None
+    except ValueError:
+        return None
