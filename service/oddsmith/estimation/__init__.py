@@ -1,0 +1,1 @@
+"""Solvers and binning, on plain arrays."""

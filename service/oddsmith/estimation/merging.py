@@ -1,0 +1,117 @@
+"""The optimal merge of neighbouring fine bins under a shape, by dynamic programming.
+
+A *run* (i, j) is the fine bins i to j - 1 taken together. The caller says what each run gains and
+what level of risk it has; the search finds the partition into runs with the highest total gain.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from oddsmith.bundle.base import BoolArray, FloatArray
+
+Shape = Literal["increasing", "decreasing", "peak", "valley", "free"]
+# The directions that risk takes, in order. Each may also be skipped.
+_PHASES: dict[Shape, tuple[int, ...]] = {
+    "increasing": (1,),
+    "decreasing": (-1,),
+    "peak": (1, -1),
+    "valley": (-1, 1),
+    "free": (0,),
+}
+
+
+@dataclass(frozen=True)
+class Runs:
+    gains: FloatArray
+    """Minus infinity for a run that the limits forbid."""
+    levels: FloatArray
+
+
+@dataclass(frozen=True)
+class Partition:
+    cuts: tuple[int, ...]
+    """The fine bins at which a new run starts, without the first."""
+    gain: float
+    shape: Shape
+    rises: tuple[int, ...]
+    """At each cut, +1 where the shape has risk rise, -1 where it falls, 0 where it is free."""
+
+
+def run_sums(per_bin: FloatArray) -> FloatArray:
+    """[i, j] is the sum over the run (i, j)."""
+    cumulative = np.append(0.0, np.cumsum(per_bin))
+    sums: FloatArray = cumulative[None, :] - cumulative[:, None]
+    return sums
+
+
+def binomial_runs(goods: FloatArray, bads: FloatArray, allowed: BoolArray) -> Runs:
+    """Runs that gain their log-likelihood at their own default rate."""
+    from scipy.special import xlogy
+
+    good, bad = np.maximum(run_sums(goods), 0), np.maximum(run_sums(bads), 0)
+    total = np.where(good + bad > 0, good + bad, 1.0)
+    gains = xlogy(good, good / total) + xlogy(bad, bad / total)
+    return Runs(np.where(allowed, gains, -np.inf), bad / total)
+
+
+def best_partition(runs: Runs, shape: Shape, max_bins: int, cost: float = 0.0) -> Partition:
+    """The partition with the highest gain, less `cost` for each cut. One run is always allowed."""
+    size = len(runs.gains)
+    gains = np.where(np.triu(np.ones((size, size), bool), 1), runs.gains, -np.inf)
+    if not np.isfinite(gains[0, -1]):
+        return Partition((), 0.0, shape, ())
+    phases = _PHASES[shape]
+    # barriers[p][i, j, h] is 0 where phase p lets the run (i, j) follow the run (h, i).
+    change = runs.levels[:, :, None] - runs.levels.T[:, None, :]
+    barriers = [
+        np.where(d * change > 0, 0.0, -np.inf) if d else np.zeros((1, 1, 1)) for d in phases
+    ]
+
+    # best[b][p, i, j]: the most that b + 1 runs gain, ending with (i, j) in phase p or before.
+    first = np.full((len(phases), size, size), -np.inf)
+    first[:, 0] = gains[0]
+    best = [first]
+    while len(best) < min(max_bins, size - 1):
+        reached = [
+            (before.T[:, None, :] + barrier).max(axis=2) + gains - cost
+            for before, barrier in zip(best[-1], barriers, strict=True)
+        ]
+        best.append(np.maximum.accumulate(reached))
+
+    totals = np.array([stage[-1, :, -1].max() for stage in best])
+    count = int(np.argmax(totals >= totals.max() - 1e-10))
+    phase, end = len(phases) - 1, size - 1
+    start = int(best[count][phase, :, end].argmax())
+    cuts, rises = [], []
+    for stage in range(count, 0, -1):
+        while phase and best[stage][phase - 1, start, end] == best[stage][phase, start, end]:
+            phase -= 1
+        cuts.append(start)
+        rises.append(phases[phase])
+        barrier = barriers[phase][start, end] if phases[phase] else 0.0
+        start, end = int((best[stage - 1][phase, :, start] + barrier).argmax()), start
+    return Partition(tuple(cuts[::-1]), float(totals[count]), shape, tuple(rises[::-1]))
+
+
+def simplest_partition(runs: Runs, max_bins: int, cost: float, turn_cost: float) -> Partition:
+    """The best partition of any shape, where each turn of direction must gain `turn_cost`."""
+    free = best_partition(runs, "free", max_bins, cost)
+    ends = (0, *free.cuts, len(runs.gains) - 1)
+    directions = np.sign(np.diff(runs.levels[ends[:-1], ends[1:]]))
+    turns = int((directions[1:] != directions[:-1]).sum())
+    best, best_gain = free, free.gain - turn_cost * max(turns, 2)
+    shapes: tuple[tuple[Shape, int], ...] = (
+        ("increasing", 0),
+        ("decreasing", 0),
+        ("peak", 1),
+        ("valley", 1),
+    )
+    for shape, turns in shapes:
+        # No shape gains more than the free one, so most need not be tried.
+        if free.gain - turn_cost * turns > best_gain:
+            partition = best_partition(runs, shape, max_bins, cost)
+            if partition.gain - turn_cost * turns > best_gain:
+                best, best_gain = partition, partition.gain - turn_cost * turns
+    return best

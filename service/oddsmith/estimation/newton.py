@@ -1,0 +1,89 @@
+"""Newton's method with step halving."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from oddsmith.bundle.base import FloatArray
+from oddsmith.estimation.likelihood import Evaluation, Objective
+from oddsmith.estimation.rows import Rows
+
+# Near the maximum the error is about one step, and columns have unit scale.
+_SMALL_STEP = 1e-9
+# The rise that a full step promises, per unit of weight. Below this, steps are rounding noise.
+_NO_RISE = 1e-22
+_HALVINGS = 50
+# A well-posed fit has converged by now, so only the others pay for the separation check.
+_SUSPICIOUS_ITERATION = 12
+_WARM_START_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class Maximum:
+    beta: FloatArray
+    at: Evaluation
+    iterations: int
+
+
+class NoMaximumError(Exception):
+    def __init__(self, direction: FloatArray, separated: bool) -> None:
+        super().__init__("separation" if separated else "no convergence")
+        self.separated = separated
+        size = np.nan_to_num(np.abs(direction))
+        self.terms = [int(j) for j in np.argsort(-size) if size[j] >= 1e-4 * size.max()]
+        """The terms that were still moving, the fastest first."""
+
+
+def maximise(
+    objective: Objective, rows: Rows, max_iterations: int = 100, may_separate: bool = True
+) -> Maximum:
+    beta = _warm_start(objective, rows) if may_separate else np.zeros(rows.terms)
+    at = objective(rows, beta)
+    step = np.ones(rows.terms)
+    mass = float(rows.weights.sum())
+    for iteration in range(max_iterations + 1):
+        try:
+            step = cho_solve(cho_factor(at.curvature), at.gradient)
+        except (np.linalg.LinAlgError, ValueError):
+            break
+        if may_separate and iteration >= _SUSPICIOUS_ITERATION:
+            _check_separation(rows, step, beta)
+        if np.abs(step).max() < _SMALL_STEP or step @ at.gradient < _NO_RISE * mass:
+            return Maximum(beta + step, at, iteration)
+        for _ in range(_HALVINGS):
+            trial = objective(rows, beta + step)
+            # The slack is the rounding of a sum over all rows.
+            if trial.objective >= at.objective - 1e-13 * abs(at.objective):
+                break
+            step = step / 2
+        else:
+            break
+        beta, at = beta + step, trial
+    if may_separate:
+        _check_separation(rows, step, beta, tolerance=1e-7)
+    raise NoMaximumError(step, separated=False)
+
+
+def _warm_start(objective: Objective, rows: Rows) -> FloatArray:
+    """The fit on every sixteenth row or so, which spares about half of the full passes."""
+    if len(rows) >= _WARM_START_ROWS:
+        sample = np.sort(np.random.default_rng(0).integers(len(rows), size=len(rows) // 16))
+        with suppress(NoMaximumError):
+            return maximise(objective, rows.take(sample), _SUSPICIOUS_ITERATION).beta
+    return np.zeros(rows.terms)
+
+
+def _check_separation(rows: Rows, *directions: FloatArray, tolerance: float = 1e-11) -> None:
+    """A direction that moves no row the wrong way proves that the likelihood has no maximum.
+
+    Under separation Newton's step turns into such a direction (Albert and Anderson, 1984).
+    """
+    for direction in directions:
+        low = high = 0.0
+        for block in rows.blocks():
+            margins = block.signs * (direction @ block.x)
+            low, high = min(low, margins.min()), max(high, margins.max())
+        if high > 1e-3 and low >= -tolerance * high:
+            raise NoMaximumError(direction, separated=True)

@@ -1,0 +1,46 @@
+"""Statistics in which a row with weight w counts as w rows. `None` is a weight of 1 throughout."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from oddsmith.bundle.base import FloatArray
+
+Weights = FloatArray | None
+
+
+def quantiles(x: FloatArray, levels: Sequence[float] | FloatArray, weights: Weights) -> FloatArray:
+    """Percentiles by linear interpolation, as Excel's PERCENTILE gives them."""
+    if weights is None:
+        return np.quantile(x, levels)
+    order = np.argsort(x)
+    ends = np.cumsum(as_counts(weights)[order])
+    rank = np.asarray(levels) * (ends[-1] - 1)
+    below, above = (
+        x[order[np.minimum(np.searchsorted(ends, np.floor(rank) + k, "right"), len(x) - 1)]]
+        for k in (0, 1)
+    )
+    result: FloatArray = below + (rank % 1) * (above - below)
+    return result
+
+
+def mean(x: FloatArray, weights: Weights) -> float:
+    return float(x.mean() if weights is None else x @ weights / weights.sum())
+
+
+def variance(x: FloatArray, weights: Weights) -> float:
+    """With n in the denominator."""
+    deviations = x - mean(x, weights)
+    if weights is None:
+        return float(deviations @ deviations) / len(x)
+    return mean(deviations * deviations, weights)
+
+
+def std(x: FloatArray, weights: Weights) -> float:
+    return math.sqrt(variance(x, weights))
+
+
+def as_counts(weights: FloatArray) -> FloatArray:
+    """Whole weights are counts of rows. Fractions have only relative meaning, so they average 1."""
+    return weights / weights.mean() if (weights % 1).any() else weights

@@ -1,0 +1,224 @@
+"""A regression's marginal effects over its sample and at its means, by the delta method."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oddsmith.bundle.base import FloatArray
+from oddsmith.bundle.links import Link
+from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.terms import BinnedTerm, DummyFactor, Factor, NumberFactor
+from oddsmith.bundle.variables import Variable
+from oddsmith.estimation.rows import Scaling
+from oddsmith.scoring.evaluator import derive_column
+from oddsmith.training.design import Regressor
+from oddsmith.training.identification import Design
+from oddsmith.training.inference import z_test
+from oddsmith.training.sample import Sample
+from oddsmith.training.summary import MarginalEffect, MarginalEffects
+
+
+def marginal_effects(
+    sample: Sample,
+    bundle: Bundle,
+    design: Design,
+    link: Link,
+    beta: FloatArray,
+    covariance: FloatArray,
+) -> MarginalEffects:
+    """`beta` and `covariance` are those of the original columns."""
+    weights = sample.population_weights / sample.population_weights.sum()
+    average = _Applicants(
+        bundle,
+        design.regressors,
+        link,
+        beta,
+        covariance,
+        sample.columns,
+        design.rows.x,
+        design.scaling,
+        weights,
+        {},
+    )
+
+    # The applicant at the means has each number at its mean, and each dummy at its share.
+    columns = {}
+    for spec in bundle.inputs:
+        x, rows = sample.ordinary(spec)
+        columns[spec.name] = np.array(
+            [x @ weights[rows] / weights[rows].sum() if len(x) else np.nan]
+        )
+    columns |= {d.name: derive_column(d, bundle.variables, columns) for d in bundle.derived}
+    dummies = {f for r in design.regressors for f in r.factors if isinstance(f, DummyFactor)}
+    shares: dict[Factor, float] = {f: float(average.level(f) @ weights) for f in dummies}
+    unscaled = Scaling(np.zeros(len(beta)), np.ones(len(beta)))
+    x = average.project(weights)[:, None]
+    at_means = replace(
+        average, columns=columns, x=x, scaling=unscaled, weights=np.ones(1), shares=shares
+    )
+    for j, regressor in enumerate(design.regressors):
+        if regressor.factors:
+            x[j] = at_means.product(regressor.factors)
+    with np.errstate(all="ignore"):
+        return MarginalEffects(average=tuple(average.effects()), at_means=tuple(at_means.effects()))
+
+
+@dataclass(frozen=True)
+class _Applicants:
+    bundle: Bundle
+    regressors: list[Regressor]
+    link: Link
+    beta: FloatArray
+    covariance: FloatArray
+    columns: Mapping[str, FloatArray]
+    x: FloatArray
+    scaling: Scaling
+    weights: FloatArray
+    shares: Mapping[Factor, float]
+
+    def level(self, factor: Factor) -> FloatArray:
+        if isinstance(factor, DummyFactor) and factor in self.shares:
+            return np.array([self.shares[factor]])
+        return factor.many(self.bundle.variables[factor.feature], self.columns)
+
+    def product(self, factors: tuple[Factor, ...]) -> FloatArray:
+        return math.prod(map(self.level, factors), start=np.ones(1))
+
+    def project(self, vector: FloatArray) -> FloatArray:
+        """The original design times a vector."""
+        scaled: FloatArray = self.x @ vector
+        return self.scaling.scales * scaled + self.scaling.centres * float(vector.sum())
+
+    def original(self, j: int) -> FloatArray:
+        column: FloatArray = self.x[j] * self.scaling.scales[j] + self.scaling.centres[j]
+        return column
+
+    def effects(self) -> Iterator[MarginalEffect]:
+        scores = (self.beta * self.scaling.scales) @ self.x + self.beta @ self.scaling.centres
+        density, bend = self.link.densities(scores)
+        relative = self.link.log_pds(scores)[1]
+        for variable in self.bundle.variables.values():
+            found: list[tuple[dict[str, object], float, FloatArray]] = []
+            if variable.type == "category":
+                found += self._category_effects(variable, scores)
+            else:
+                found += self._derivative(variable, density, bend, relative)
+                found += self._step(variable, scores)
+            for fields, effect, gradient in found:
+                if math.isfinite(effect):
+                    test = z_test(effect, float(gradient @ self.covariance @ gradient))
+                    yield MarginalEffect.model_validate(
+                        {"feature": variable.name, "effect": effect} | fields | test
+                    )
+
+    def _derivative(
+        self, variable: Variable, density: FloatArray, bend: FloatArray, relative: FloatArray
+    ) -> Iterator[tuple[dict[str, object], float, FloatArray]]:
+        """Averaged over the rows that have an ordinary value, since only those can move."""
+        name, variables = variable.name, self.bundle.variables
+        if variable not in self.bundle.inputs:
+            return
+        inner: dict[str, FloatArray | float] = {name: 1.0}
+        for derived in self.bundle.derived:
+            if name in derived.operands:
+                first, second = (self.columns[operand] for operand in derived.operands)
+                slope = derived.slope(derived.operands.index(name), first, second)
+                inner[derived.name] = np.where(np.isnan(self.columns[derived.name]), 0.0, slope)
+        slopes: dict[int, FloatArray] = {}
+        for j, regressor in enumerate(self.regressors):
+            for i, factor in enumerate(factors := regressor.factors):
+                if (
+                    isinstance(factor, NumberFactor)
+                    and factor.feature in inner
+                    and not factor.edges
+                ):
+                    own = (
+                        factor.slopes(variables[factor.feature], self.columns)
+                        * inner[factor.feature]
+                    )
+                    slopes[j] = slopes.get(j, 0.0) + own * self.product(
+                        factors[:i] + factors[i + 1 :]
+                    )
+        if not slopes:
+            return
+        x = variable.ordinary(self.columns[name])
+        weights = np.where(np.isnan(x), 0.0, self.weights)
+        weights /= weights.sum()
+        moved = weights * sum(self.beta[j] * slope for j, slope in slopes.items())
+        gradient = self.project(moved * bend)
+        for j, slope in slopes.items():
+            gradient[j] += (weights * density) @ slope
+        elasticity = float((moved * relative) @ np.where(np.isnan(x), 0.0, x))
+        fields: dict[str, object] = {"kind": "derivative"}
+        if variable.type == "number" and math.isfinite(elasticity):
+            fields["elasticity"] = elasticity
+        yield fields, float(moved @ density), gradient
+
+    def _mean_pd(
+        self, scores: FloatArray, columns: Mapping[int, FloatArray]
+    ) -> tuple[float, FloatArray]:
+        """The mean PD at these scores and its gradient, where `columns` replace the design's."""
+        pull = self.weights * self.link.densities(scores)[0]
+        gradient = self.project(pull)
+        for j, column in columns.items():
+            gradient[j] = column[0] * pull.sum() if len(column) == 1 else column @ pull
+        return float(self.weights @ self.link.pds(scores)), gradient
+
+    def _category_effects(
+        self, variable: Variable, scores: FloatArray
+    ) -> Iterator[tuple[dict[str, object], float, FloatArray]]:
+        """Everyone in one category, against everyone in the reference."""
+        name = variable.name
+        touching = {j: r for j, r in enumerate(self.regressors) if name in r.features}
+        cleared = dict.fromkeys(touching, np.zeros(1))
+        scores = scores - sum(self.beta[j] * self.original(j) for j in touching)
+        base, base_gradient = self._mean_pd(scores, cleared)
+        references = [
+            t.reference
+            for t in self.bundle.terms
+            if isinstance(t, BinnedTerm) and t.feature == name
+        ]
+        for label in sorted(set(variable.categories) - set(references)):
+            dummy = DummyFactor(feature=name, category=label)
+            columns = {
+                j: self.product(tuple(f for f in r.factors if f != dummy))
+                for j, r in touching.items()
+                if dummy in r.factors
+            }
+            if columns:
+                changed = scores + sum(self.beta[j] * column for j, column in columns.items())
+                pd, gradient = self._mean_pd(changed, cleared | columns)
+                yield {"kind": "category", "category": label}, pd - base, gradient - base_gradient
+
+    def _step(
+        self, variable: Variable, scores: FloatArray
+    ) -> Iterator[tuple[dict[str, object], float, FloatArray]]:
+        """Everyone one range higher, except those in the highest."""
+        name = variable.name
+        touching = {
+            j: r.factors for j, r in enumerate(self.regressors) if r.factors and name in r.features
+        }
+        edges = sorted(
+            {
+                e
+                for fs in touching.values()
+                for f in fs
+                if isinstance(f, NumberFactor) and f.feature == name
+                for e in f.edges
+            }
+        )
+        if not edges:
+            return
+        x = self.columns[name]
+        stays = ~(variable.ordinary(x) <= edges[-1])
+        above = np.nextafter(edges, np.inf)[np.searchsorted(edges, np.where(stays, edges[0], x))]
+        moved = replace(self, columns={**self.columns, name: np.where(stays, x, above)})
+        columns = {j: moved.product(factors) for j, factors in touching.items()}
+        changed = scores + sum(self.beta[j] * (c - self.original(j)) for j, c in columns.items())
+        (base, base_gradient), (pd, gradient) = (
+            self._mean_pd(scores, {}),
+            self._mean_pd(changed, columns),
+        )
+        yield {"kind": "step"}, pd - base, gradient - base_gradient

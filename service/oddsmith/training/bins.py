@@ -1,0 +1,98 @@
+"""An input's bins, and the loans counted into them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from oddsmith.bundle.base import FloatArray, IntArray, number_text
+from oddsmith.bundle.dates import date_text
+from oddsmith.bundle.terms import Bin
+from oddsmith.bundle.variables import Variable
+from oddsmith.errors import Notice, quoted
+from oddsmith.estimation.weighted import as_counts
+from oddsmith.scoring.terms import BinFinder
+from oddsmith.training.sample import Sample
+from oddsmith.validation.evidence import information_value, weight_of_evidence
+from oddsmith.validation.ranking import ordered_auc
+
+
+def range_bins(variable: Variable, edges: Sequence[float]) -> list[Bin]:
+    """The ranges, then a bin for each special value, then the missing bin. All weigh 0."""
+    text = date_text if variable.type == "date" else number_text
+    lowers = ["-inf", *(text(np.floor(e) if variable.type == "date" else e) for e in edges)]
+    uppers = [*(f"{lower}]" for lower in lowers[1:]), "inf)"]
+    return [
+        *(
+            Bin(kind="range", label=f"({lower}, {upper}", upper=edge, weight=0)
+            for lower, upper, edge in zip(lowers, uppers, [*edges, None], strict=True)
+        ),
+        *(
+            Bin(kind="special", label=number_text(v), value=v, weight=0)
+            for v in variable.special_values
+        ),
+        Bin(kind="missing", label="missing", weight=0),
+    ]
+
+
+def group_bins(groups: Sequence[Sequence[str]], rare: Sequence[str] = ()) -> list[Bin]:
+    """The groups, then the bin of rare and unseen categories, then the missing bin."""
+    return [
+        *(Bin(kind="group", label=" | ".join(g), categories=tuple(g), weight=0) for g in groups),
+        Bin(kind="other", label="other", categories=tuple(rare), weight=0),
+        Bin(kind="missing", label="missing", weight=0),
+    ]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """One entry a bin. `goods` and `bads` are weighted; `rows` and `defaults` are not."""
+
+    rows: FloatArray
+    defaults: FloatArray
+    goods: FloatArray
+    bads: FloatArray
+
+    @classmethod
+    def of(cls, sample: Sample, positions: IntArray, size: int) -> Self:
+        cells = 2 * positions.astype(np.intp) + sample.defaults
+        counts = np.bincount(cells, minlength=2 * size).astype(np.float64)
+        mass = counts
+        if sample.weights is not None:
+            mass = np.bincount(cells, as_counts(sample.weights), 2 * size).astype(np.float64)
+        return cls(counts[0::2] + counts[1::2], counts[1::2], mass[0::2], mass[1::2])
+
+    def merged(self, targets: IntArray, size: int) -> Self:
+        """The tally once each bin has gone into the one that `targets` gives for it."""
+        arrays = (self.rows, self.defaults, self.goods, self.bads)
+        return type(self)(*(np.bincount(targets, a, size).astype(np.float64) for a in arrays))
+
+    @property
+    def woe(self) -> FloatArray:
+        return weight_of_evidence(self.goods, self.bads)
+
+    @property
+    def information_value(self) -> float:
+        return information_value(self.goods, self.bads)
+
+    @property
+    def gives_target_away(self) -> bool:
+        """Whether the bins sort the loans almost without error, or some hold only defaults."""
+        order = np.argsort(-self.woe)
+        pure = (self.goods <= 0.005 * self.bads) & (self.defaults >= 10)
+        enough = self.rows.sum() >= 4 * np.count_nonzero(self.rows)
+        is_sorted = ordered_auc(self.goods[order], self.bads[order]) >= 0.97
+        return bool(enough and (is_sorted or self.bads[pure].sum() >= 0.4 * self.bads.sum()))
+
+
+def positions_in(sample: Sample, variable: Variable, bins: Sequence[Bin]) -> IntArray:
+    return BinFinder(bins, variable).many(sample.columns[variable.name])
+
+
+def leak_notice(name: str) -> Notice:
+    message = (
+        f"{quoted(name)} all but gives the target away. If it is only known after the loan is "
+        "made, exclude it."
+    )
+    return Notice("leaks_target", name, message)

@@ -1,0 +1,233 @@
+"""Makes sure that every regressor can have a finite estimate of its own.
+
+What the recipe lists is refused when it cannot; what we chose or generated is dropped, and said so.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oddsmith.bundle.base import BoolArray, FloatArray
+from oddsmith.bundle.terms import DummyFactor
+from oddsmith.errors import InvalidError, listed, quoted
+from oddsmith.estimation.newton import NoMaximumError
+from oddsmith.estimation.rows import Rows, Scaling, dependent_terms
+from oddsmith.training.design import Block, Regressor
+from oddsmith.training.fit import Remarks
+from oddsmith.training.preparation import no_usable_input
+from oddsmith.training.sample import Sample
+
+INTERCEPT = Regressor("intercept", ())
+
+
+@dataclass(frozen=True)
+class Design:
+    regressors: list[Regressor]
+    rows: Rows
+    """Scaled."""
+    scaling: Scaling
+
+    def without(self, dropped: set[int]) -> "Design":
+        keep = [j for j in range(len(self.regressors)) if j not in dropped]
+        rows = self.rows
+        for position, j in enumerate(keep):  # in place: the matrix may be most of the memory
+            rows.x[position] = rows.x[j]
+        rows = Rows(rows.x[: len(keep)], rows.signs, rows.weights, rows.clusters)
+        return Design([self.regressors[j] for j in keep], rows, self.scaling.restricted(keep))
+
+
+def identified_design(
+    sample: Sample,
+    blocks: list[Block],
+    weights: FloatArray,
+    intercept: bool,
+    penalised: bool,
+    remarks: Remarks,
+) -> Design:
+    blocks = [block for block in blocks if _varies(sample, block, remarks)]
+    while True:
+        found = Remarks()
+        regressors = _without_faulty_indicators(sample, blocks, penalised, found)
+        if not regressors:
+            raise no_usable_input(remarks.left_out)
+        design = _scaled(sample, [INTERCEPT] * intercept + regressors, weights)
+        order = sorted(range(design.rows.terms), key=lambda j: design.regressors[j].generated)
+        dependent = {
+            design.regressors[j]: [design.regressors[k] for k in needs]
+            for j, needs in dependent_terms(design.rows, order).items()
+        }
+        if not (redundant := _redundant_blocks(sample, blocks, dependent, remarks)):
+            break
+        gone = {block.column for block in redundant}
+        blocks = [b for b in blocks if not gone & set(b.regressors[0].features)]
+
+    remarks.notices += found.notices
+    for regressor, needs in dependent.items():
+        message = f"The term {quoted(regressor.name)} {_dependence(needs)}, and was dropped."
+        remarks.warn("term_dropped", regressor.features[0], message)
+    design = design.without({j for j, r in enumerate(design.regressors) if r in dependent})
+    if design.regressors in ([], [INTERCEPT]):
+        raise no_usable_input(remarks.left_out)
+    if not penalised:
+        _check_categories(sample, blocks, design)
+    return design
+
+
+def _varies(sample: Sample, block: Block, remarks: Remarks) -> bool:
+    if block.column is None:
+        return bool(block.regressors)
+    variable = sample.variables[block.column]
+    spread = variable.spread
+    if variable.type != "category" and (spread is None or spread.minimum == spread.maximum):
+        # All that such a column can say is whether it is there.
+        block.regressors = [r for r in block.regressors if r.flag is not None]
+    block.regressors = [r for r in block.regressors if r.flag is None or not r.marks(sample).all()]
+    if not block.regressors:
+        reject_constant(sample, block.column, remarks)
+    return bool(block.regressors)
+
+
+def reject_constant(sample: Sample, column: str, remarks: Remarks) -> None:
+    if sample.listed:
+        detail = f"{quoted(column)} is the same in every row. Remove it from `features`."
+        raise InvalidError("constant_column", detail, column)
+    remarks.leave_out(column, "constant", "is the same in every row")
+
+
+def _without_faulty_indicators(
+    sample: Sample, blocks: list[Block], penalised: bool, remarks: Remarks
+) -> list[Regressor]:
+    regressors: list[Regressor] = []
+    by_rows: dict[bytes, Regressor] = {}
+    for regressor in (r for block in blocks for r in block.regressors):
+        regressor.twins = []
+        if regressor.flag is None:
+            regressors.append(regressor)
+            continue
+        marks = regressor.marks(sample)
+        if not penalised and (cause := _one_class(sample.defaults[marks])):
+            drop_indicator(regressor, f"has {cause}", remarks)
+        elif (first := by_rows.setdefault(np.packbits(marks).tobytes(), regressor)) is regressor:
+            regressors.append(regressor)
+        else:
+            first.twins.append(regressor)
+    for first in by_rows.values():
+        if first.twins:
+            names = listed(r.name for r in (first, *first.twins))
+            message = (
+                f"The indicators {names} mark the same rows. They share one coefficient equally."
+            )
+            remarks.warn("indicators_merged", first.features[0], message)
+    return regressors
+
+
+def drop_indicator(indicator: Regressor, cause: str, remarks: Remarks) -> None:
+    message = (
+        f"The indicator {quoted(indicator.name)} {cause}, so it has no finite estimate and was "
+        "dropped. Such rows are scored at the median, or as the reference category."
+    )
+    remarks.warn("indicator_dropped", indicator.features[0], message)
+
+
+def _scaled(sample: Sample, regressors: list[Regressor], weights: FloatArray) -> Design:
+    x = np.empty((len(regressors), len(sample)))
+    for row, regressor in zip(x, regressors, strict=True):
+        row[:] = 1.0 if regressor is INTERCEPT else regressor.values(sample)
+        if len(regressor.factors) > 1 and not np.abs(row).max() < 1e120:
+            detail = (
+                f"The term {quoted(regressor.name)} is too large. Winsorize, or take logarithms."
+            )
+            raise InvalidError("invalid_value", detail, *regressor.features)
+    scaling = Scaling.apply(x, weights, regressors[0] is INTERCEPT)
+    return Design(regressors, Rows(x, 2.0 * sample.defaults - 1, weights, sample.clusters), scaling)
+
+
+def _redundant_blocks(
+    sample: Sample,
+    blocks: list[Block],
+    dependent: dict[Regressor, list[Regressor]],
+    remarks: Remarks,
+) -> list[Block]:
+    """The features that add nothing to earlier ones."""
+    redundant = []
+    for block in blocks:
+        own = [r for r in block.regressors if not r.generated]
+        if not (faulty := [r for r in own if r in dependent]):
+            continue
+        needs = dependent[faulty[0]]
+        if sample.listed or block.column is None:
+            others = [feature for r in needs for feature in r.features]
+            detail = (
+                f"{quoted(faulty[0].name)} {_dependence(needs)}. Remove one of them, or change its "
+                "transforms."
+            )
+            code = "dependent_columns" if others else "constant_column"
+            raise InvalidError(code, detail, *dict.fromkeys([*faulty[0].features, *others]))
+        if faulty == own:
+            remarks.leave_out(block.column, "dependent", _dependence(needs))
+            redundant.append(block)
+    return redundant
+
+
+def _dependence(needs: list[Regressor]) -> str:
+    names = listed(r.name for r in needs if r is not INTERCEPT)
+    return f"follows exactly from {names}" if names else "is the same in every row"
+
+
+def _one_class(defaults: BoolArray) -> str | None:
+    if not len(defaults) or 0 < defaults.sum() < len(defaults):
+        return None
+    return (
+        f"{'only' if defaults[0] else 'no'} defaults in {len(defaults)} "
+        f"row{'s' * (len(defaults) > 1)}"
+    )
+
+
+def _check_categories(sample: Sample, blocks: list[Block], design: Design) -> None:
+    """The usual kind of separation, caught before fitting so that it can be named exactly."""
+    for block in blocks:
+        if block.column is None or not any(
+            isinstance(f, DummyFactor) for r in block.regressors for f in r.factors
+        ):
+            continue
+        name, column = block.column, sample.columns[block.column]
+        fitted = {r.name for r in design.regressors}
+        # The reference is on its own only if there is an intercept, and no row was folded into it.
+        is_complete = INTERCEPT in design.regressors and all(
+            r.name in fitted for r in block.regressors
+        )
+        for code, label in enumerate(sample.variables[name].categories):
+            if (f"{name}={label}" in fitted or is_complete) and (
+                cause := _one_class(sample.defaults[column == code])
+            ):
+                detail = (
+                    f"{name} = {quoted(label)} has {cause}, so its coefficient has no finite "
+                    "estimate. "
+                    'Merge it with another category, or set "penalty": "firth".'
+                )
+                raise InvalidError("separation", detail, name)
+
+
+def refusal(design: Design, failure: NoMaximumError) -> InvalidError:
+    culprits = [r for j in failure.terms if (r := design.regressors[j]) is not INTERCEPT]
+    # One regressor that separates by itself is a clearer culprit than all that moved with it.
+    for regressor in culprits if failure.separated else ():
+        x, bad = design.rows.x[design.regressors.index(regressor)], design.rows.signs > 0
+        if x[bad].min() >= x[~bad].max() or x[bad].max() <= x[~bad].min():
+            culprits = [regressor]
+            break
+    names = listed(r.name for r in culprits)
+    fields = dict.fromkeys(feature for r in culprits[:8] for feature in r.features)
+    if failure.separated:
+        detail = (
+            f"Defaults can be told from good loans without error by {names}, in all rows or in "
+            "some, "
+            "so no finite estimate exists. Remove an input that gives the outcome away, "
+            'or set "penalty": "firth".'
+        )
+        return InvalidError("separation", detail, *fields)
+    detail = (
+        f"The fit did not converge; the estimates of {names} kept moving. Winsorize or remove "
+        "these inputs, or set a `penalty`."
+    )
+    return InvalidError("no_convergence", detail, *fields)

@@ -1,0 +1,67 @@
+"""The recipe: all that is needed to make a version from a data set."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, StrictBool, field_serializer
+
+from oddsmith.bundle.base import Count, Number, Probability
+from oddsmith.training.options import (
+    BinningSpec,
+    DerivedSpec,
+    Feature,
+    FeatureOrName,
+    Label,
+    MissingRule,
+)
+from oddsmith.training.policy_spec import PolicySpec
+
+FamilyName = Literal["logit", "probit"]
+SpecialValues = Annotated[tuple[Number, ...], Field(max_length=50)]
+
+
+class Recipe(PolicySpec):
+    dataset: str
+    target: str
+    family: FamilyName
+    bad: Label | None = None
+    """The target's value for a default. Without it, 1 or true."""
+    good: Label | None = None
+    """The other class, where the target has more values. The remaining rows are left out."""
+    features: Annotated[tuple[FeatureOrName, ...], Field(min_length=1)] | None = None
+    """Without it, every usable column."""
+    exclude: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    """Columns of numbers that are codes."""
+    special_values: SpecialValues | dict[str, SpecialValues] = ()
+    derived: tuple[DerivedSpec, ...] = ()
+    missing: MissingRule = "indicator"
+    weight: str | None = None
+    population_default_rate: Probability | None = None
+    """The true default rate, where defaults are oversampled."""
+    seed: Count = Field(0, ge=0, lt=2**32)
+
+    intercept: StrictBool = True
+    products: tuple[Annotated[tuple[str, ...], Field(min_length=2, max_length=4)], ...] = ()
+    quadratic: StrictBool = False
+    """Adds every square and pairwise product of the numeric inputs."""
+    penalty: Literal["firth"] | Annotated[Number, Field(ge=0, le=1e12)] | None = None
+    """`firth`, or the strength of a ridge on the standardised coefficients."""
+    standard_errors: Literal["classic", "robust", "clustered"] | None = None
+    """Without it, `clustered` if `cluster` is given and otherwise `classic`."""
+    cluster: str | None = None
+    confidence: Annotated[Number, Field(ge=0.5, le=0.999999)] = 0.95
+
+    binning: BinningSpec = BinningSpec()
+
+    @property
+    def bookkeeping_columns(self) -> set[str | None]:
+        """The columns with a role other than input."""
+        return {self.target, self.weight, self.cluster}
+
+    @field_serializer("features")
+    def _briefly(self, features: tuple[Feature, ...] | None) -> list[Any] | None:
+        """A feature with nothing but a column is written as its name, as it was given."""
+        if features is None:
+            return None
+        given = (feature.model_dump(mode="json", exclude_defaults=True) for feature in features)
+        return [options if len(options) > 1 else options["column"] for options in given]

@@ -1,0 +1,1 @@
+"""Measures and tests of a score against outcomes, on plain arrays."""
