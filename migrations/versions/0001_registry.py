@@ -1,0 +1,78 @@
+"""Data sets, models, versions, aliases and jobs."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0001"
+down_revision = None
+
+
+def upgrade() -> None:
+    op.create_table(
+        "datasets",
+        sa.Column("id", sa.String(32), primary_key=True),
+        sa.Column("document", sa.Text, nullable=False),
+        sa.Column("profile", sa.Text, nullable=False),
+        sa.Column("part_rows", sa.Integer, nullable=False),
+        sa.Column("created_at", sa.DateTime, nullable=False),
+    )
+    op.create_table(
+        "parts",
+        sa.Column("owner", sa.String(32), primary_key=True),
+        sa.Column("position", sa.Integer, primary_key=True),
+        sa.Column("content", sa.LargeBinary, nullable=False),
+    )
+    op.create_table(
+        "models",
+        sa.Column("name", sa.String(64), primary_key=True),
+        sa.Column("last_version", sa.Integer, nullable=False),
+        sa.Column("created_at", sa.DateTime, nullable=False),
+    )
+    op.create_table(
+        "versions",
+        sa.Column("model", sa.String(64), sa.ForeignKey("models.name"), primary_key=True),
+        sa.Column("number", sa.Integer, primary_key=True),
+        sa.Column("digest", sa.String(64), nullable=False),
+        sa.Column("bundle", sa.Text, nullable=False),
+        sa.Column("document", sa.Text, nullable=False),
+        sa.Column("created_at", sa.DateTime, nullable=False),
+    )
+    op.create_table(
+        "alias_changes",
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("model", sa.String(64), nullable=False),
+        sa.Column("alias", sa.String(64), nullable=False),
+        sa.Column("version", sa.Integer, nullable=False),
+        sa.Column("previous_version", sa.Integer),
+        sa.Column("action", sa.String(16), nullable=False),
+        sa.Column("comment", sa.Text),
+        sa.Column("fallback", sa.Integer, sa.ForeignKey("alias_changes.id")),
+        sa.Column("changed_at", sa.DateTime, nullable=False),
+        sa.ForeignKeyConstraint(["model", "version"], ["versions.model", "versions.number"]),
+    )
+    op.create_index("ix_alias_changes_model_alias", "alias_changes", ["model", "alias"])
+    op.create_table(
+        "aliases",
+        sa.Column("model", sa.String(64), primary_key=True),
+        sa.Column("alias", sa.String(64), primary_key=True),
+        sa.Column("version", sa.Integer, nullable=False),
+        sa.ForeignKeyConstraint(["model", "version"], ["versions.model", "versions.number"]),
+    )
+    op.create_table(
+        "jobs",
+        sa.Column("id", sa.String(32), primary_key=True),
+        sa.Column("kind", sa.String(32), nullable=False),
+        sa.Column("payload", sa.Text, nullable=False),
+        sa.Column("node", sa.String(32)),
+        sa.Column("idempotency_key", sa.String(255), unique=True),
+        sa.Column("fingerprint", sa.String(64), nullable=False),
+        sa.Column("status", sa.String(16), nullable=False, index=True),
+        sa.Column("progress", sa.Double, nullable=False),
+        sa.Column("stage", sa.String(100), nullable=False),
+        sa.Column("attempt", sa.Integer, nullable=False),
+        sa.Column("lease_until", sa.DateTime),
+        sa.Column("result", sa.Text),
+        sa.Column("problem", sa.Text),
+        sa.Column("created_at", sa.DateTime, nullable=False),
+        sa.Column("finished_at", sa.DateTime),
+    )

@@ -1,0 +1,1 @@
+"""HTTP in and out. No mathematics and no SQL."""

@@ -1,0 +1,48 @@
+"""Puts the HTTP application together."""
+
+import gc
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from starlette.types import ASGIApp
+
+from oddsmith import __version__
+from oddsmith.api import datasets, health, jobs, models, scoring
+from oddsmith.api.docs import install_docs
+from oddsmith.api.fast_path import FastPath
+from oddsmith.api.local_only import LocalOnly
+from oddsmith.api.responses import install_problem_handlers
+from oddsmith.settings import Settings
+from oddsmith.workflows.service import Service
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    with app.state.service.running():
+        gc.freeze()  # full collections would otherwise walk every module, in mid-request
+        yield
+
+
+def create_routes() -> FastAPI:
+    app = FastAPI(
+        title="Oddsmith",
+        summary="Credit scoring: from a file of past loans to default probabilities.",
+        version=__version__,
+        lifespan=_lifespan,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+    )
+    for module in (scoring, datasets, models, jobs, health):
+        app.include_router(module.router)
+    install_problem_handlers(app)
+    install_docs(app)
+    return app
+
+
+def create_app() -> ASGIApp:
+    """The application of one server process, with its settings from the environment."""
+    app = create_routes()
+    service = app.state.service = Service.open(Settings())
+    return LocalOnly(FastPath(app, service))

@@ -1,0 +1,134 @@
+"""Reads request bodies within their limits: JSON into memory, files straight to disk."""
+
+from collections.abc import AsyncIterator
+from typing import Any, TypeVar
+
+from fastapi import Request
+from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
+from python_multipart import MultipartParser
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import parse_options_header
+
+from oddsmith.api.responses import invalid_request
+from oddsmith.errors import InvalidError, LimitError, quoted
+from oddsmith.jobs.queue import Upload
+from oddsmith.settings import Settings
+from oddsmith.tables.json_depth import check_depth
+
+_Schema = TypeVar("_Schema", bound=BaseModel)
+_FORM_OVERHEAD = 16_384
+
+FILE_BODY: dict[str, Any] = {
+    "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+    "multipart/form-data": {
+        "schema": {
+            "type": "object",
+            "properties": {"file": {"type": "string", "format": "binary"}},
+            "required": ["file"],
+        }
+    },
+}
+
+
+def parse_json(body: bytes, settings: Settings) -> Any:
+    check_depth(body, settings.max_json_depth)
+    try:
+        return from_json(body.removeprefix(b"\xef\xbb\xbf"))
+    except ValueError as error:
+        detail = f"The body is not valid JSON: {error}. Send one JSON object, in UTF-8."
+        raise InvalidError("invalid_json", detail, "body") from None
+
+
+def validated(schema: type[_Schema], document: object) -> _Schema:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        raise invalid_request(error.errors(), document) from None
+
+
+def declared_size(request: Request) -> int:
+    return int(request.headers.get("content-length", 0))
+
+
+async def read_json_bytes(
+    request: Request, chunks: AsyncIterator[bytes], settings: Settings
+) -> bytes:
+    body = bytearray()
+    if declared_size(request) <= settings.max_json_bytes:
+        async for chunk in chunks:
+            body += chunk
+            if len(body) > settings.max_json_bytes:
+                break
+        else:
+            return bytes(body)
+    raise LimitError("The JSON body", "max_json_bytes", settings.max_json_bytes)
+
+
+async def receive_file(
+    request: Request, chunks: AsyncIterator[bytes], upload: Upload
+) -> str | None:
+    """Writes the body, or the one file of a form, to `upload`. Returns the file's name, if any."""
+    media_type, parameters = parse_options_header(request.headers.get("content-type"))
+    if media_type != b"multipart/form-data":
+        upload.check_size(declared_size(request))
+        async for chunk in chunks:
+            upload.write(chunk)
+        return None
+    upload.check_size(declared_size(request) - _FORM_OVERHEAD)
+    form = _OneFileForm(upload)
+    try:
+        parser = form.parser(parameters.get(b"boundary") or b"?")
+        async for chunk in chunks:
+            parser.write(chunk)
+    except FormParserError:
+        form.is_complete = False
+    if not form.is_complete:
+        detail = (
+            "The form is damaged or holds no file. Send one part named `file`, or the file as the "
+            "body."
+        )
+        raise InvalidError("invalid_form", detail, "file")
+    return form.filename
+
+
+class _OneFileForm:
+    """Starlette's form parser would spool a second copy of the file, outside the data directory."""
+
+    def __init__(self, upload: Upload) -> None:
+        self._upload = upload
+        self._headers = bytearray()
+        self._parts = 0
+        self.filename: str | None = None
+        self.is_complete = False
+
+    def parser(self, boundary: bytes) -> MultipartParser:
+        return MultipartParser(
+            boundary,
+            {
+                "on_header_value": lambda data, start, end: self._headers.extend(data[start:end]),
+                "on_header_end": lambda: self._headers.extend(b"\n"),
+                "on_headers_finished": self._begin,
+                "on_part_data": lambda data, start, end: self._upload.write(data[start:end]),
+                "on_end": self._end,
+            },
+        )
+
+    def _begin(self) -> None:
+        lines = [
+            line for line in bytes(self._headers).split(b"\n") if line.startswith(b"form-data")
+        ]
+        _, parameters = parse_options_header(lines[0] if lines else None)
+        self._headers.clear()
+        self._parts += 1
+        name = parameters.get(b"name", b"").decode(errors="replace")
+        if self._parts > 1 or (b"filename" not in parameters and name != "file"):
+            detail = (
+                f"The form may hold one file and nothing else, but has {quoted(name)}. Options go "
+                "in the query string."
+            )
+            raise InvalidError("invalid_form", detail, "file")
+        self.filename = parameters.get(b"filename", b"").decode(errors="replace")[:255] or None
+
+    def _end(self) -> None:
+        self.is_complete = self._parts == 1

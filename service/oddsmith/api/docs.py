@@ -1,0 +1,46 @@
+"""The OpenAPI document, and a page for it that loads nothing from outside."""
+
+import json
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.openapi.utils import get_openapi
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
+
+from oddsmith.workflows.decisions import Batch
+
+
+def install_docs(app: FastAPI) -> None:
+    app.mount("/docs/assets", StaticFiles(packages=[("fastapi_swagger", "resources")]))
+
+    @app.get("/docs", include_in_schema=False)
+    async def page() -> HTMLResponse:
+        return get_swagger_ui_html(
+            openapi_url="/openapi.json",
+            title=app.title,
+            swagger_js_url="/docs/assets/swagger-ui-bundle.js",
+            swagger_css_url="/docs/assets/swagger-ui.css",
+            swagger_favicon_url="/docs/assets/favicon-32x32.png",
+            swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+        )
+
+    def document() -> dict[str, Any]:
+        if app.openapi_schema is None:
+            found = get_openapi(
+                title=app.title, version=app.version, summary=app.summary, routes=app.routes
+            )
+            # score-batch reads its own body, so the framework does not know this schema.
+            batch = Batch.model_json_schema()
+            batch["properties"]["applicants"]["items"] = {"$ref": "#/components/schemas/Applicant"}
+            found["components"]["schemas"]["Batch"] = batch
+            app.openapi_schema = found
+        return app.openapi_schema
+
+    app.openapi = document  # type: ignore[method-assign]
+
+
+def published(app: FastAPI) -> str:
+    """The document as openapi/openapi.json holds it."""
+    return json.dumps(app.openapi(), indent=1, ensure_ascii=False) + "\n"

@@ -1,0 +1,116 @@
+"""Routes for models, versions and aliases."""
+
+from datetime import UTC, datetime
+from typing import Annotated
+
+from fastapi import Query, Response
+from pydantic import AwareDatetime, Field
+
+from oddsmith.api.jobs import DEFAULT_WAIT, STILL_RUNNING, Wait, created, run_job
+from oddsmith.api.routing import (
+    Cursor,
+    IdempotencyKey,
+    Limit,
+    Name,
+    NumericCursor,
+    Page,
+    Ref,
+    Running,
+    new_router,
+)
+from oddsmith.registry import aliases, versions
+from oddsmith.registry.aliases import AliasChange
+from oddsmith.registry.versions import Model, Version
+from oddsmith.training.recipe import Recipe
+from oddsmith.workflows.orders import Train
+from oddsmith.workflows.promotion import Promotion, Rollback, move
+
+router = new_router("models")
+
+_new_version = created("/v1/models/{model}/versions/{version}")
+_Moment = Annotated[
+    AwareDatetime,
+    Field(gt=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC)),
+]
+
+
+@router.post(
+    "/v1/models/{name}/train", status_code=201, response_model=Version, responses=STILL_RUNNING
+)
+async def train_model(
+    service: Running,
+    name: Name,
+    recipe: Recipe,
+    wait: Wait = DEFAULT_WAIT,
+    key: IdempotencyKey = None,
+) -> Response:
+    """Fits a recipe, and stores the result as the model's next version. It does not go live."""
+    return await run_job(service, Train(model=name, recipe=recipe), wait, key, _new_version)
+
+
+@router.get("/v1/models")
+def list_models(service: Running, cursor: Cursor = None, limit: Limit = 100) -> Page[Model]:
+    """By name."""
+    with service.database.read() as transaction:
+        found = versions.list_models(transaction, cursor, limit + 1)
+    return Page[Model].of(found, limit, lambda model: model.name)
+
+
+@router.get("/v1/models/{name}")
+def get_model(service: Running, name: Name) -> Model:
+    """Its latest version, and where its aliases point."""
+    with service.database.read() as transaction:
+        return versions.get_model(transaction, name)
+
+
+@router.get("/v1/models/{name}/versions")
+def list_versions(
+    service: Running, name: Name, cursor: NumericCursor = None, limit: Limit = 100
+) -> Page[Version]:
+    """Oldest first."""
+    with service.database.read() as transaction:
+        found = versions.list_versions(transaction, name, cursor or 0, limit + 1)
+    return Page[Version].of(found, limit, lambda version: version.version)
+
+
+@router.get("/v1/models/{name}/versions/{ref}")
+def get_version(service: Running, name: Name, ref: Ref) -> Version:
+    """A version with its recipe, estimates and statistics."""
+    with service.database.read() as transaction:
+        return versions.get_version(transaction, name, ref)
+
+
+@router.put("/v1/models/{name}/aliases/{alias}")
+def promote(service: Running, name: Name, alias: Name, promotion: Promotion) -> AliasChange:
+    """Points an alias at a version. Scoring uses `production` unless told otherwise."""
+    return move(service, name, alias, promotion)
+
+
+@router.post("/v1/models/{name}/aliases/{alias}/rollback")
+def roll_back(
+    service: Running, name: Name, alias: Name, rollback: Rollback | None = None
+) -> AliasChange:
+    """Undoes the alias's last promotion. Called again, it undoes the one before."""
+    return move(service, name, alias, rollback or Rollback())
+
+
+@router.get("/v1/models/{name}/aliases/{alias}")
+def get_alias(
+    service: Running,
+    name: Name,
+    alias: Name,
+    at: Annotated[_Moment | None, Query(description="For example 2026-03-03T12:00:00Z.")] = None,
+) -> AliasChange:
+    """Where the alias points now, or pointed at a given time."""
+    with service.database.read() as transaction:
+        return aliases.alias_at(transaction, name, alias, at)
+
+
+@router.get("/v1/models/{name}/aliases/{alias}/history")
+def get_alias_history(
+    service: Running, name: Name, alias: Name, cursor: NumericCursor = None, limit: Limit = 100
+) -> Page[AliasChange]:
+    """Newest first."""
+    with service.database.read() as transaction:
+        found = aliases.alias_history(transaction, name, alias, cursor, limit + 1)
+    return Page[AliasChange].of(found, limit, lambda change: change.id)

@@ -1,0 +1,131 @@
+"""The HTTP client behind the commands."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+import httpx
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from oddsmith.errors import InvalidError, OddsmithError
+
+# Answers are shown, not computed with, so they stay as the JSON that they came in.
+Document = dict[str, Any]
+
+Url = Annotated[
+    str | None,
+    typer.Option(
+        envvar="ODDSMITH_URL", help="The service's address.", show_default="http://127.0.0.1:8000"
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the service's answer as JSON.")]
+
+
+def route(*segments: object) -> str:
+    """A path under /v1, in which users' text stays one segment."""
+    return "/v1/" + "/".join(quote(str(s), safe="").replace(".", "%2E") for s in segments)
+
+
+def read_json(path: Path) -> Document:
+    """A JSON object from a file, or from standard input for `-`."""
+    try:
+        document = json.loads(sys.stdin.read() if str(path) == "-" else path.read_bytes())
+    except ValueError as error:
+        raise InvalidError("invalid_json", f"{path} is not valid JSON: {error}.") from None
+    if not isinstance(document, dict):
+        raise InvalidError("invalid_json", f"{path} must hold one JSON object.")
+    return document
+
+
+class Client:
+    def __init__(self, url: str | None) -> None:
+        self._url = (url or f"http://127.0.0.1:{os.environ.get('ODDSMITH_PORT') or 8000}").rstrip(
+            "/"
+        )
+        self._http = httpx.Client(timeout=httpx.Timeout(120, connect=5))
+
+    def call(self, method: str, path: str, body: object = None, **query: object) -> Document:
+        content = None if body is None else json.dumps(body)
+        with self._request(method, path, query, content) as response:
+            document: Document = json.loads(response.read())
+        return document
+
+    def pages(self, path: str) -> list[Document]:
+        items, cursor = [], None
+        while True:
+            page = self.call("GET", path, cursor=cursor)
+            items += page["items"]
+            if (cursor := page["next"]) is None:
+                return items
+
+    def download(self, path: str, target: Path) -> None:
+        with self._request("GET", path, {}, None) as response, target.open("wb") as file:
+            file.writelines(response.iter_bytes())
+
+    def run(self, path: str, body: Document | Path, **query: object) -> Document:
+        """Submits a job and follows it with a progress bar. Interrupting cancels the job."""
+        console = Console(stderr=True)
+        columns = (
+            TextColumn("{task.description}"),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+        )
+        with Progress(
+            *columns, console=console, transient=True, disable=not console.is_terminal
+        ) as bar:
+            task = bar.add_task("sending", total=1)
+
+            def chunks(source: Path) -> Iterator[bytes]:
+                with source.open("rb") as file:
+                    while chunk := file.read(1 << 20):
+                        bar.advance(task, len(chunk) / max(size, 1))
+                        yield chunk
+
+            size = body.stat().st_size if isinstance(body, Path) else 0
+            content = chunks(body) if isinstance(body, Path) else json.dumps(body)
+            with self._request("POST", path, query | {"wait": 0}, content) as response:
+                job: Document = {"id": response.headers["Oddsmith-Job"], "status": "queued"}
+            try:
+                while job["status"] in ("queued", "running"):
+                    job = self.call("GET", route("jobs", job["id"]), wait=0.3)
+                    bar.update(task, description=job["stage"], completed=job["progress"])
+            except KeyboardInterrupt:
+                self.call("DELETE", route("jobs", job["id"]))
+                raise
+        if job["status"] != "succeeded":
+            error = job["error"] or {"code": "job_cancelled", "detail": "The job was cancelled."}
+            raise OddsmithError(error["code"], error["detail"])
+        return job
+
+    @contextmanager
+    def _request(
+        self, method: str, path: str, query: Document, content: str | Iterator[bytes] | None
+    ) -> Iterator[httpx.Response]:
+        given = {key: value for key, value in query.items() if value is not None}
+        try:
+            with self._http.stream(
+                method, self._url + path, params=given, content=content
+            ) as response:
+                if not response.is_success:
+                    raise _refusal(response)
+                yield response
+        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            detail = f"No answer from {self._url} ({error}). Start `oddsmith serve`, or set --url."
+            raise OddsmithError("unreachable", detail) from None
+
+
+def _refusal(response: httpx.Response) -> OddsmithError:
+    with suppress(ValueError, KeyError, TypeError):
+        found = json.loads(response.read())
+        return OddsmithError(found["code"], found["detail"])
+    return OddsmithError(
+        "unexpected_answer", f"{response.url} answered {response.status_code}. Check --url."
+    )

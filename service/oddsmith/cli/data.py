@@ -1,0 +1,173 @@
+"""`oddsmith profile`, and the options of every command that sends a file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oddsmith.cli.client import AsJson, Client, Document, Url, route
+from oddsmith.cli.display import figure, plain, print_json, print_table, print_warnings
+from oddsmith.errors import InvalidError
+
+File = Annotated[Path, typer.Argument(help="CSV, Excel, Parquet, JSON, SAS and more.")]
+Read = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="OPTION=VALUE",
+        help=(
+            "Override how the file is read: separator, decimal, encoding, header_row, sheet or "
+            "date_format."
+        ),
+    ),
+]
+Target = Annotated[str | None, typer.Option(help="The column that holds the outcome.")]
+Bad = Annotated[
+    str | None, typer.Option(help="The target's value for a default.", show_default="1 or true")
+]
+Good = Annotated[str | None, typer.Option(help="The other class, if the target has more values.")]
+Exclude = Annotated[list[str] | None, typer.Option(help="A column to leave out. Repeatable.")]
+Categorical = Annotated[
+    list[str] | None, typer.Option(help="A column of numeric codes. Repeatable.")
+]
+Special = Annotated[
+    list[float] | None, typer.Option("--special-value", help="A code such as -9. Repeatable.")
+]
+
+
+def assignments(pairs: list[str] | None) -> dict[str, str]:
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise InvalidError("invalid_request", f"{pair!r} is not of the form NAME=VALUE.")
+    return dict(pair.split("=", 1) for pair in pairs or ())
+
+
+def given(**options: object) -> Document:
+    return {key: value for key, value in options.items() if value not in (None, [])}
+
+
+def upload(client: Client, file: Path, read: list[str] | None, quietly: bool) -> Document:
+    dataset: Document = client.run(
+        route("datasets"), file, **{"name": file.name} | assignments(read)
+    )["result"]
+    if not quietly:
+        print_warnings(dataset)
+    return dataset
+
+
+def profile(
+    file: File,
+    target: Target = None,
+    bad: Bad = None,
+    good: Good = None,
+    exclude: Exclude = None,
+    categorical: Categorical = None,
+    special_values: Special = None,
+    read: Read = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Upload a file and describe its columns; with --target, screen them against it too."""
+    client = Client(url)
+    dataset = upload(client, file, read, as_json)
+    columns = client.call("GET", route("datasets", dataset["id"], "profile"))
+    request = given(
+        target=target,
+        bad=bad,
+        good=good,
+        exclude=exclude,
+        categorical=categorical,
+        special_values=special_values,
+    )
+    screening = (
+        client.run(route("datasets", dataset["id"], "screenings"), request)["result"]
+        if request
+        else None
+    )
+    if as_json:
+        return print_json({"dataset": dataset, "profile": columns, "screening": screening})
+    decisions = ", ".join(
+        f"{key} {value!r}" for key, value in dataset["read_as"].items() if value is not None
+    )
+    print(f"Data set {dataset['id']}: {dataset['rows']} rows; {decisions}\n")
+    _print_profile(columns["columns"])
+    if screening is None:
+        return print("Add --target COLUMN to screen the columns against the outcome.")
+    return _print_screening(screening)
+
+
+def _print_profile(columns: list[Document]) -> None:
+    figures = (
+        "missing",
+        "distinct",
+        "mean",
+        "std",
+        "skewness",
+        "excess_kurtosis",
+        "min",
+        "median",
+        "max",
+    )
+    print_table(
+        ("column", "type", *(name.removeprefix("excess_") for name in figures), "most frequent"),
+        (
+            (
+                column["name"],
+                column["type"],
+                *(figure(column[name], ".5g") for name in figures),
+                ", ".join(
+                    f"{top['value'][:24]} ({top['count']})"
+                    for top in (column["top_categories"] or [])[:2]
+                ),
+            )
+            for column in columns
+        ),
+        left=(0, 1, 11),
+    )
+    hints = [plain(hint["message"]) for column in columns for hint in column["hints"]]
+    if hints:
+        print(*hints, "", sep="\n")
+
+
+def _print_screening(screening: Document) -> None:
+    print(
+        f"Against {plain(screening['target'])}: {screening['defaults']} defaults in "
+        f"{screening['rows']} rows\n"
+    )
+    print_table(
+        (
+            "input",
+            "IV",
+            "divergence",
+            "pseudo-R²",
+            "AUC",
+            "phi",
+            "P>chi²",
+            "means z",
+            "VIF",
+            "risk",
+        ),
+        (
+            (
+                each["feature"],
+                *(
+                    figure(each[key], ".3f")
+                    for key in ("information_value", "divergence", "pseudo_r2", "auc")
+                ),
+                *(
+                    figure((each["independence_test"] or {}).get(key), ".3f")
+                    for key in ("phi", "p_value")
+                ),
+                figure((each["means_test"] or {}).get("statistic"), ".2f"),
+                figure(each["variance_inflation"], ".2f"),
+                each["direction"] or "",
+            )
+            for each in screening["inputs"]
+        ),
+        left=(0, 9),
+    )
+    for pair in screening["close_pairs"]:
+        print(
+            f"Too close: {plain(' and '.join(pair['features']))}, correlation "
+            f"{pair['correlation']:.3f}"
+        )
+    print_warnings(screening)

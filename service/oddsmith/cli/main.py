@@ -1,0 +1,49 @@
+"""The `oddsmith` command."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from oddsmith import __version__
+from oddsmith.cli import data, models, score, serve, train
+from oddsmith.errors import OddsmithError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (
+    serve.serve,
+    data.profile,
+    train.train,
+    models.models,
+    models.promote,
+    models.rollback,
+    score.score,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Credit scoring: from a file of past loans to default probabilities over HTTP."""
+
+
+def main() -> None:
+    try:
+        app()
+    except OddsmithError as error:
+        sys.exit(f"oddsmith: {' '.join(error.detail.split())}")
+    except OSError as error:
+        sys.exit(f"oddsmith: {error.filename or 'error'}: {error.strerror or error}")

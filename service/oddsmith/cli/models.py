@@ -1,0 +1,104 @@
+"""`oddsmith models`, `promote` and `rollback`."""
+
+from typing import Annotated
+
+import typer
+
+from oddsmith.cli.client import AsJson, Client, Document, Url, route
+from oddsmith.cli.data import given
+from oddsmith.cli.display import figure, print_json, print_table
+from oddsmith.cli.versions import print_version
+
+_Alias = Annotated[str, typer.Option(help="The alias to move.")]
+_Expected = Annotated[
+    int | None, typer.Option(help="Refuse unless the alias points at this version now.")
+]
+_Comment = Annotated[str | None, typer.Option(help="Kept in the alias's history.")]
+
+
+def models(
+    name: Annotated[str | None, typer.Argument(help="List this model's versions.")] = None,
+    version: Annotated[
+        str | None, typer.Argument(help="Show this one: a number, an alias or latest.")
+    ] = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the models, or one model's versions, or show one version."""
+    client = Client(url)
+    if name and version:
+        found = client.call("GET", route("models", name, "versions", version))
+        return print_json(found) if as_json else print_version(found)
+    items = client.pages(route("models", name, "versions") if name else route("models"))
+    if as_json:
+        return print_json({"items": items, "next": None})
+    if not items:
+        return print("There are no models yet. Make one with: oddsmith train FILE --target COLUMN")
+    if name is None:
+        return print_table(
+            ("model", "versions", "aliases"),
+            (
+                (
+                    m["name"],
+                    str(m["latest_version"]),
+                    ", ".join(f"{a} = {v}" for a, v in m["aliases"].items()),
+                )
+                for m in items
+            ),
+            left=(0, 2),
+        )
+    aliases = client.call("GET", route("models", name))["aliases"]
+    return print_table(
+        ("version", "family", "created (UTC)", "rows", "pseudo-R²", "aliases"),
+        (
+            (
+                str(each["version"]),
+                each["family"],
+                each["created_at"][:16].replace("T", " "),
+                str(each["statistics"]["rows"]),
+                figure(each["statistics"]["pseudo_r2"], ".4f"),
+                ", ".join(alias for alias, number in aliases.items() if number == each["version"]),
+            )
+            for each in items
+        ),
+        left=(1, 2, 5),
+    )
+
+
+def promote(
+    name: str,
+    version: Annotated[str, typer.Argument(help="A number, an alias or latest.")],
+    alias: _Alias = "production",
+    expected_version: _Expected = None,
+    comment: _Comment = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a version live, or point another alias at it."""
+    request = given(version=version, expected_version=expected_version, comment=comment)
+    _print_change(
+        Client(url).call("PUT", route("models", name, "aliases", alias), request), as_json
+    )
+
+
+def rollback(
+    name: str,
+    alias: _Alias = "production",
+    expected_version: _Expected = None,
+    comment: _Comment = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Undo the last promotion."""
+    request = given(expected_version=expected_version, comment=comment)
+    _print_change(
+        Client(url).call("POST", route("models", name, "aliases", alias, "rollback"), request),
+        as_json,
+    )
+
+
+def _print_change(change: Document, as_json: bool) -> None:
+    if as_json:
+        return print_json(change)
+    before = f" (it was {change['previous_version']})" if change["previous_version"] else ""
+    return print(f"{change['model']}: {change['alias']} is now version {change['version']}{before}")

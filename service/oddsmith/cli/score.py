@@ -1,0 +1,71 @@
+"""`oddsmith score`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oddsmith.cli.client import AsJson, Client, Document, Url, read_json, route
+from oddsmith.cli.data import Read, assignments
+from oddsmith.cli.display import figure, plain, print_json, print_warnings
+from oddsmith.errors import InvalidError
+
+
+def score(
+    name: str,
+    values: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[INPUT=VALUE]...", help="One applicant. INPUT= is a missing value."
+        ),
+    ] = None,
+    applicant: Annotated[
+        Path | None, typer.Option(help="One applicant as a JSON file, or - for standard input.")
+    ] = None,
+    file: Annotated[Path | None, typer.Option(help="A file of applicants.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(help="Where the scored file goes.", show_default="MODEL-vN-scored.EXT"),
+    ] = None,
+    version: Annotated[str, typer.Option(help="A number, an alias or latest.")] = "production",
+    read: Read = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score one applicant, or a file of them."""
+    if bool(values or applicant) == bool(file) or (not file and (output or read)):
+        detail = (
+            "Give one applicant as INPUT=VALUE pairs or --applicant, or else --file, with "
+            "--output and --read."
+        )
+        raise InvalidError("invalid_request", detail)
+    client = Client(url)
+    if file:
+        job = client.run(
+            route("models", name, "score-batch"), file, **assignments(read) | {"version": version}
+        )
+        answer = job["result"]
+        output = output or Path(Path(answer["filename"]).name)
+        client.download(route("jobs", job["id"], "file"), output)
+        summary = f"{output}: {answer['rows']} rows, of which {answer['refused']} were refused"
+    else:
+        request = read_json(applicant) if applicant else {}
+        request = request if isinstance(request.get("features"), dict) else {"features": request}
+        request["features"] |= {
+            k: None if v in ("", "null") else v for k, v in assignments(values).items()
+        }
+        answer = client.call("POST", route("models", name, "score"), request, version=version)
+        summary = _described(answer)
+    if as_json:
+        return print_json(answer)
+    print(summary)
+    return print_warnings(answer)
+
+
+def _described(answer: Document) -> str:
+    parts = [f"PD {100 * answer['pd']:.4g}%", f"{figure(answer['points'], '.1f')} points"]
+    parts += [f"grade {plain(answer['grade'])}"] if answer["grade"] else []
+    parts += [answer["decision"]] if answer["decision"] else []
+    lines = [f"{answer['model']} version {answer['version']}: {', '.join(parts)}"]
+    lines += [f"  {-r['points_lost']:6.1f}  {plain(r['text'])}" for r in answer["reasons"] or ()]
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""A queue and a worker that know no job by name."""

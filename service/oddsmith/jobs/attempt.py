@@ -1,0 +1,124 @@
+"""One attempt at a job, as the process that runs it sees it."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from queue import SimpleQueue
+
+import orjson
+from pydantic import BaseModel
+
+from oddsmith.errors import OddsmithError, Problem, UnavailableError, problem
+from oddsmith.jobs.queue import remove
+from oddsmith.registry import jobs
+from oddsmith.registry.database import Database, Transaction
+from oddsmith.registry.parts import add_part
+from oddsmith.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class LostJobError(Exception):
+    """The job was cancelled, or its lease ran out and another attempt has it."""
+
+
+class Attempt:
+    def __init__(self, job: jobs.JobRecord, database: Database, settings: Settings) -> None:
+        self.job, self.database, self.settings = job, database, settings
+        self._reported = 0.0
+
+    @property
+    def upload(self) -> Path:
+        """Any file whose name begins with this one's is deleted when the job ends."""
+        return self.settings.upload_dir / self.job.id
+
+    def progress(self, share: float, stage: str) -> None:
+        if time.monotonic() - self._reported > 0.1:
+            with self._held(progress=share, stage=stage):
+                self._reported = time.monotonic()
+
+    def store_parts(self, contents: Iterable[bytes]) -> None:
+        """One transaction a part, so that a large file never keeps other writers waiting."""
+        for position, content in enumerate(contents):
+            with self._held(stage="storing") as transaction:
+                add_part(transaction, self.job.id, position, content)
+
+    def finish(self, store: Callable[[Transaction], BaseModel]) -> None:
+        """Stores the result and ends the job in one transaction, so that it happens only once."""
+        with self._held(stage="storing") as transaction:
+            jobs.record_result(transaction, self.job, store(transaction).model_dump_json())
+        self._remove_files()
+
+    def fail(self, cause: Problem) -> None:
+        self._remove_files()
+        with self.database.write() as transaction:
+            jobs.record_failure(transaction, self.job, orjson.dumps(cause).decode())
+
+    def _remove_files(self) -> None:
+        for path in self.settings.upload_dir.glob(f"{self.job.id}*"):
+            remove(path)
+
+    @contextmanager
+    def _held(self, **values: object) -> Iterator[Transaction]:
+        with self.database.write() as transaction:
+            if not jobs.update_attempt(transaction, self.job, **values):
+                raise LostJobError
+            yield transaction
+
+
+Handler = Callable[[Attempt], None]
+
+
+def serve_attempts(handlers: Mapping[str, Handler]) -> None:
+    """A job process's main loop: settings, then `ID ATTEMPT` a line, each answered by a line."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the worker decides when this process ends
+    if hasattr(os, "nice"):
+        os.nice(19)  # scoring goes first
+    settings = Settings.model_validate_json(sys.stdin.readline())
+    database = Database(settings.database)
+    answers = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # whatever a library prints must not pass for an answer
+    orders: SimpleQueue[str] = SimpleQueue()
+
+    def listen() -> None:
+        for line in sys.stdin:
+            orders.put(line)
+        os._exit(0)  # the worker is gone, perhaps killed, and no one renews the lease
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        job_id, number = orders.get().split()
+        # With the database away nothing can be recorded. The job then runs again.
+        with suppress(LostJobError, UnavailableError):
+            with database.read() as transaction:
+                job = jobs.get_job(transaction, job_id)
+            if job.attempt == int(number):
+                _run(handlers[job.kind], Attempt(job, database, settings))
+        answers.write("done\n")
+
+
+def _run(handler: Handler, attempt: Attempt) -> None:
+    try:
+        handler(attempt)
+    except LostJobError:
+        raise
+    except OddsmithError as error:
+        if error.code == "database_unavailable":
+            raise
+        attempt.fail(problem(422, error.code, error.detail, error.errors))
+    except MemoryError:
+        detail = "The job ran out of memory. Use fewer rows or columns, or a larger machine."
+        attempt.fail(problem(422, "out_of_memory", detail))
+    except Exception:
+        log.exception("Job %s failed", attempt.job.id)
+        detail = (
+            "The job failed by a fault of the service. Its log has the cause, under "
+            f"{attempt.job.id}."
+        )
+        attempt.fail(problem(500, "internal_error", detail))

@@ -1,0 +1,55 @@
+"""Brings a database to this release's schema."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sqlalchemy import inspect, text
+
+from oddsmith import __version__
+from oddsmith.errors import InvalidError
+from oddsmith.registry.database import Database, Transaction
+from oddsmith.registry.schema import REVISION
+
+if TYPE_CHECKING:
+    from alembic.config import Config
+
+_POSTGRES_LOCK = 0x0DD5
+
+
+def migrate(database: Database) -> None:
+    with database.write() as transaction:
+        if transaction.dialect.name == "postgresql":  # replicas that start together take turns
+            transaction.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _POSTGRES_LOCK})
+        current = None
+        if inspect(transaction).has_table("alembic_version"):
+            current = transaction.scalar(text("SELECT version_num FROM alembic_version"))
+        if current == REVISION:
+            return  # without loading Alembic, which would slow every start
+
+        from alembic import command
+        from alembic.script import ScriptDirectory
+
+        config = alembic_config(transaction)
+        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+        if current is not None and current not in known:
+            detail = (
+                f"The database has schema {current}, which is newer than Oddsmith {__version__} "
+                "knows. Upgrade Oddsmith, or point it at another database."
+            )
+            raise InvalidError("database_too_new", detail, "database_url")
+        command.upgrade(config, "head")
+
+
+def alembic_config(transaction: Transaction) -> "Config":
+    from alembic.config import Config
+
+    package = Path(__file__).parents[1]
+    # A wheel carries the migrations inside the package; a checkout has them at its top.
+    folder = (
+        package / "migrations"
+        if (package / "migrations").is_dir()
+        else package.parents[1] / "migrations"
+    )
+    config = Config(attributes={"connection": transaction})
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    return config

@@ -1,0 +1,107 @@
+"""What a loan system may ask about an applicant, and what it is told."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, SkipValidation, StrictBool
+from typing_extensions import TypedDict
+
+from oddsmith.bundle.base import Count, Frozen, Number, Probability
+from oddsmith.errors import Problem
+from oddsmith.scoring.effects import Effects
+from oddsmith.scoring.goal_seek import Goal, Variation, seek_goal
+from oddsmith.scoring.scenarios import Scenario, ScenarioResults, run_scenarios
+from oddsmith.scoring.scorer import Score
+from oddsmith.workflows.loaded import LoadedVersion
+
+ApplicantId = Annotated[str, Field(max_length=200)] | Count | None
+# Which values are valid depends on the model, so its reader judges them.
+Features = dict[str, SkipValidation[float | str | bool | None]]
+
+
+class Applicant(Frozen):
+    id: ApplicantId = None
+    """The caller's own reference, echoed in the answer."""
+    features: Features
+    """Raw values under the training file's column names. Other keys are ignored."""
+
+
+class Batch(Frozen):
+    applicants: list[Any]
+    """Each is checked by itself, so that a bad one costs only its own row."""
+
+
+class EffectsRequest(Applicant):
+    bump: Number | None = Field(None, ge=1e-12, le=1e12)
+    """Gives central differences over this distance instead of derivatives."""
+
+
+class ScenariosRequest(Applicant):
+    scenarios: list[Scenario] = Field(max_length=1000)
+    one_at_a_time: StrictBool = False
+
+
+class Target(Frozen):
+    pd: Probability
+
+
+class GoalRequest(Applicant):
+    target: Target
+    vary: list[Variation] = Field(min_length=1, max_length=100)
+
+
+class Source(TypedDict):
+    model: str
+    version: int
+
+
+class Decision(Source, Score):
+    id: str | int | None
+    details: dict[str, Any] | None
+    decision_id: str | None
+
+
+class Refusal(TypedDict):
+    id: str | int | None
+    error: Problem
+
+
+class BatchAnswer(Source):
+    results: list[Decision | Refusal]
+
+
+class EffectsAnswer(Source, Effects):
+    pass
+
+
+class ScenariosAnswer(Source, ScenarioResults):
+    pass
+
+
+class GoalAnswer(Source, Goal):
+    pass
+
+
+def decide(loaded: LoadedVersion, applicant: Applicant) -> Decision:
+    return {
+        "model": loaded.model,
+        "version": loaded.version,
+        "id": applicant.id,
+        **loaded.scorer.score(applicant.features),
+        "details": None,
+        "decision_id": None,
+    }
+
+
+def effects(loaded: LoadedVersion, request: EffectsRequest) -> EffectsAnswer:
+    found = loaded.effects.effects(request.features, request.bump)
+    return {"model": loaded.model, "version": loaded.version, **found}
+
+
+def scenarios(loaded: LoadedVersion, request: ScenariosRequest) -> ScenariosAnswer:
+    found = run_scenarios(loaded.scorer, request.features, request.scenarios, request.one_at_a_time)
+    return {"model": loaded.model, "version": loaded.version, **found}
+
+
+def goal(loaded: LoadedVersion, request: GoalRequest) -> GoalAnswer:
+    found = seek_goal(loaded.scorer, request.features, request.target.pd, request.vary)
+    return {"model": loaded.model, "version": loaded.version, **found}

@@ -1,0 +1,26 @@
+"""The program that job processes run, and the table of what each kind of job does."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from oddsmith.jobs.attempt import Attempt, Handler, serve_attempts
+from oddsmith.workflows import datasets, orders, scored_files, versions
+
+_Order = TypeVar("_Order", bound=orders.Order)
+
+
+def _handler(order: type[_Order], run: Callable[[Attempt, _Order], None]) -> tuple[str, Handler]:
+    return order.kind, lambda attempt: run(attempt, order.model_validate_json(attempt.job.payload))
+
+
+HANDLERS = dict(
+    [
+        _handler(orders.ReadDataset, datasets.read_dataset),
+        _handler(orders.Screen, datasets.screen_dataset),
+        _handler(orders.Train, versions.train_version),
+        _handler(orders.ScoreFile, scored_files.score_file),
+    ]
+)
+
+if __name__ == "__main__":
+    serve_attempts(HANDLERS)

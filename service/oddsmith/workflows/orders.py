@@ -1,0 +1,75 @@
+"""What each kind of job is asked to do, and the checks that need not wait for it."""
+
+from typing import ClassVar
+
+from oddsmith.bundle.base import Frozen
+from oddsmith.errors import Notice
+from oddsmith.jobs.queue import Upload
+from oddsmith.registry.datasets import get_dataset
+from oddsmith.tables.description import ReadOptions
+from oddsmith.training.exploration import ScreeningRequest
+from oddsmith.training.recipe import Recipe
+from oddsmith.workflows.service import Service
+
+
+class Order(Frozen):
+    kind: ClassVar[str]
+
+    @property
+    def datasets(self) -> list[str]:
+        return []
+
+
+class ReadDataset(Order):
+    kind = "dataset"
+    name: str | None
+    options: ReadOptions
+
+
+class Screen(Order):
+    kind = "screening"
+    dataset: str
+    request: ScreeningRequest
+
+    @property
+    def datasets(self) -> list[str]:
+        return [self.dataset]
+
+
+class Train(Order):
+    kind = "training"
+    model: str
+    recipe: Recipe
+
+    @property
+    def datasets(self) -> list[str]:
+        return [self.recipe.dataset]
+
+
+class ScoreFile(Order):
+    kind = "scoring"
+    model: str
+    version: int
+    options: ReadOptions
+
+
+class ScoredFile(Frozen):
+    """The result of scoring a file. The file itself is at /v1/jobs/{id}/file."""
+
+    model: str
+    version: int
+    rows: int
+    refused: int
+    media_type: str
+    filename: str
+    size: int
+    warnings: tuple[Notice, ...]
+
+
+def submit(
+    service: Service, order: Order, idempotency_key: str | None = None, upload: Upload | None = None
+) -> str:
+    with service.database.read() as transaction:
+        for dataset_id in order.datasets:
+            get_dataset(transaction, dataset_id)
+    return service.queue.submit(order.kind, order, idempotency_key, upload)

@@ -1,0 +1,102 @@
+"""A real `oddsmith serve` process, and a client for it."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import httpx
+
+ODDSMITH = (sys.executable, "-m", "oddsmith")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def until(condition, seconds=60):
+    """Waits for something that must happen, and returns it."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.03)
+    return result
+
+
+def expect(response, status):
+    assert response.status_code == status, response.text
+    return response.json()
+
+
+class Server:
+    def __init__(self, folder, command=ODDSMITH, **settings):
+        self.folder, self.command = Path(folder), command
+        self.folder.mkdir(exist_ok=True)
+        self.log = self.folder / "server.log"
+        settings = {"port": free_port(), "data_dir": self.folder / "data", **settings}
+        self.url = f"http://127.0.0.1:{settings['port']}"
+        self.environment = {k: v for k, v in os.environ.items() if not k.startswith("ODDSMITH_")}
+        self.environment |= {f"ODDSMITH_{key.upper()}": str(v) for key, v in settings.items()}
+        self.http = httpx.Client(base_url=self.url, timeout=700, trust_env=False)
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.wait(30)
+        self.http.close()
+
+    def start(self):
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(
+                [*self.command, "serve"],
+                env=self.environment,
+                cwd=self.folder,
+                stdout=log,
+                stderr=log,
+            )
+        until(self._is_ready)
+
+    def _is_ready(self):
+        assert self.process.poll() is None, self.log.read_text()
+        try:
+            return self.http.get("/health/ready").is_success
+        except httpx.TransportError:
+            return False
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def cli(self, *arguments, **options):
+        command = [*self.command, *map(str, arguments)]
+        return subprocess.run(
+            command,
+            env=self.environment,
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+            **options,
+        )
+
+    def upload(self, content, **query):
+        return expect(
+            self.http.post("/v1/datasets", content=content, params={"wait": 600, **query}), 201
+        )
+
+    def train(self, name, dataset, status=201, **recipe):
+        recipe = {"dataset": dataset["id"], "target": "default", "family": "logit", **recipe}
+        return expect(self.http.post(f"/v1/models/{name}/train?wait=600", json=recipe), status)
+
+    def promote(self, name, version, status=200, alias="production", **more):
+        body = {"version": version, **more}
+        return expect(self.http.put(f"/v1/models/{name}/aliases/{alias}", json=body), status)
+
+    def ask(self, name, route, status=200, version=None, **body):
+        query = {} if version is None else {"version": version}
+        return expect(self.http.post(f"/v1/models/{name}/{route}", json=body, params=query), status)

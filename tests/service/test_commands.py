@@ -1,0 +1,66 @@
+import json
+
+import pytest
+
+from tests.server import Server, free_port
+
+
+@pytest.fixture(scope="module")
+def file(server, csv):
+    path = server.folder / "past loans.csv"
+    path.write_bytes(csv.replace(b"west", b"[red]west\x1b[2J"))
+    return path
+
+
+def test_from_a_file_to_a_live_score(server, file, rows):
+    trained = server.cli("train", file, "--target", "default")
+    assert "std. error" in trained.stdout and "oddsmith promote past-loans 1" in trained.stdout
+    assert "region=[red]west" in trained.stdout and "\x1b" not in trained.stdout
+    assert "production is now version 1" in server.cli("promote", "past-loans", "latest").stdout
+    assert "production = 1" in server.cli("models").stdout
+
+    expected = server.ask("past-loans", "score", features=rows[0])
+    pairs = [f"{key}={'' if value is None else value}" for key, value in rows[0].items()]
+    assert json.loads(server.cli("score", "past-loans", *pairs, "--json").stdout) == expected
+    piped = server.cli("score", "past-loans", "--applicant", "-", input=json.dumps(rows[0]))
+    assert f"PD {100 * expected['pd']:.4g}%" in piped.stdout
+    assert (
+        "1000 rows"
+        in server.cli("score", "past-loans", "--file", file, "--output", "out.csv").stdout
+    )
+    assert repr(expected["pd"])[:12] in (server.folder / "out.csv").read_text().splitlines()[1]
+
+
+def test_profile_prints_the_columns_and_their_screening(server, file):
+    printed = server.cli("profile", file, "--target", "default").stdout
+    assert all(word in printed for word in ("kurtosis", "IV", "VIF", "tenure"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "mention"),
+    [
+        (["train", "absent.csv", "--target", "x"], "absent.csv"),
+        (["train", "past loans.csv", "--target", "defalt"], '"default"'),
+        (["promote", "nobody", "1"], '"nobody"'),
+        (["models", "--url", f"http://127.0.0.1:{free_port()}"], "oddsmith serve"),
+        (["serve"], "--port"),
+        (["serve", "--workers", "0"], "workers"),
+        (["serve", "--host", "0.0.0.0"], "loopback"),
+        (["serve", "--port", free_port(), "--database-url", "mysql://localhost/x"], "database_url"),
+    ],
+)
+def test_a_failure_is_one_line_and_a_non_zero_exit(server, file, arguments, mention):
+    result = server.cli(*arguments, timeout=60)
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (1, "", 1)
+    assert mention in result.stderr
+
+
+def test_several_workers_serve_the_demo_and_a_restart_adds_nothing(tmp_path):
+    for workers in (2, 1):
+        with Server(tmp_path, demo=True, workers=workers) as server:
+            (model,) = server.http.get("/v1/models").json()["items"]
+            assert (model["name"], model["latest_version"], model["aliases"]) == (
+                "demo",
+                1,
+                {"production": 1},
+            )

@@ -1,0 +1,104 @@
+"""Synthetic loans, and short ways to read and fit them."""
+
+import tempfile
+from contextlib import contextmanager
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from oddsmith.errors import OddsmithError
+from oddsmith.scoring.scorer import Scorer
+from oddsmith.settings import Settings
+from oddsmith.tables.description import ColumnInfo, ReadOptions
+from oddsmith.tables.reading import read_table
+from oddsmith.tables.table import Table
+from oddsmith.training.recipe import Recipe
+from oddsmith.training.train import train
+
+TYPES = {pl.String: "text", pl.Boolean: "boolean", pl.Date: "date", pl.Float64: "number"}
+RATIOS = ["WC/TA", "RE/TA", "EBIT/TA", "ME/TL", "S/TA"]
+
+
+def loans(rows=2000, seed=1):
+    random = np.random.default_rng(seed)
+    age = random.integers(19, 75, rows).astype(float)
+    income = np.round(random.lognormal(10.5, 0.5, rows), 2)
+    debt = np.round(income * random.uniform(0.02, 0.9, rows), 2)
+    usage = np.round(random.uniform(0.01, 0.99, rows), 4)
+    region = random.choice(["north", "south", "west"], rows, p=[0.5, 0.3, 0.2])
+    tenure = np.round(random.exponential(5, rows), 1)
+    unknown = random.random(rows) < 0.15
+    log_odds = (
+        -2.6
+        + ((age - 48) / 22) ** 2
+        - 0.8 * (np.log(income) - 10.5)
+        + 1.2 * debt / income
+        + usage
+        + 0.7 * (region == "west")
+        + np.where(unknown, 0.9, -0.08 * tenure)
+    )
+    opened = [date(2015, 1, 1) + timedelta(int(days)) for days in random.integers(0, 2000, rows)]
+    return pl.DataFrame(
+        {
+            "age": age,
+            "income": income,
+            "debt": debt,
+            "usage": usage,
+            "region": region,
+            "owner": random.random(rows) < 0.4,
+            "tenure": pl.Series(np.where(unknown, np.nan, tenure)).fill_nan(None),
+            "opened": opened,
+            "applied": [day + timedelta(int(random.integers(30, 3000))) for day in opened],
+            "default": (random.logistic(size=rows) < log_odds).astype(float),
+        }
+    )
+
+
+def as_table(frame):
+    frame = pl.DataFrame(frame)
+    frame = frame.with_columns(pl.selectors.numeric().cast(pl.Float64).fill_nan(None))
+    infos = (
+        ColumnInfo(name=c.name, type=TYPES[type(c.dtype)], missing=c.null_count()) for c in frame
+    )
+    return Table(frame, tuple(infos))
+
+
+def fit(data, **recipe):
+    """The scorer and the summary."""
+    table = data if isinstance(data, Table) else as_table(data)
+    recipe = {"dataset": "", "target": "default", "family": "logit", **recipe}
+    bundle, summary = train(table, Recipe.model_validate(recipe), max_terms=2000)
+    return Scorer(bundle), summary
+
+
+def applicants(frame, count=20):
+    """The first rows, as a loan system would send them."""
+    return frame.head(count).with_columns(pl.selectors.date().cast(pl.String)).to_dicts()
+
+
+def estimates(summary, field="estimate"):
+    return [getattr(row, field) for row in summary.coefficients]
+
+
+def codes(notices):
+    return [notice["code"] if isinstance(notice, dict) else notice.code for notice in notices]
+
+
+def read_bytes(content, settings=None, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "upload")
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(path, ReadOptions(**options), settings or Settings())
+
+
+@contextmanager
+def refused(code, *mentions):
+    """The block must raise this error, and its message must hold these words."""
+    with pytest.raises(OddsmithError) as caught:
+        yield
+    assert caught.value.code == code, caught.value.detail
+    for mention in mentions:
+        assert mention in caught.value.detail
