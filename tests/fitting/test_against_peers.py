@@ -249,7 +249,9 @@ def test_units_and_a_wild_outlier_do_not_disturb_the_solver(data):
     _, rescaled = fit(
         data.with_columns(pl.col("income") * 1e9, pl.col("usage") * 1e-9), features=NUMBERS
     )
-    assert estimates(rescaled) == approx(np.array(estimates(plain)) * [1, 1, 1e-9, 1e9], rel=1e-6, abs=0)
+    assert estimates(rescaled) == approx(
+        np.array(estimates(plain)) * [1, 1, 1e-9, 1e9], rel=1e-6, abs=0
+    )
     outlier = data.head(1).with_columns(income=pl.lit(1e13), default=pl.lit(0.0))
     _, with_outlier = fit(pl.concat([data, outlier]), features=NUMBERS)
     assert estimates(with_outlier) == approx(estimates(plain), rel=1e-6)

@@ -159,7 +159,8 @@ def test_input_past_a_limit_is_refused_with_the_limits_name(tmp_path, csv, rows)
         # A declared size is refused before a byte of the body is sent.
         with socket.create_connection(("127.0.0.1", server.http.base_url.port), 10) as connection:
             connection.sendall(
-                b"POST /v1/datasets HTTP/1.1\r\nHost: localhost\r\n" b"Content-Length: 9999999999\r\n\r\n"
+                b"POST /v1/datasets HTTP/1.1\r\nHost: localhost\r\n"
+                b"Content-Length: 9999999999\r\n\r\n"
             )
             assert connection.recv(100).startswith(b"HTTP/1.1 413")
         assert not list((tmp_path / "data/uploads").iterdir())

@@ -4,6 +4,8 @@ import re
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 
+from oddsmith.bundle.notation import narrowed
+
 EPOCH = date(1970, 1, 1)
 EXCEL_EPOCH = (date(1899, 12, 30) - EPOCH).days
 FIRST_DAY, LAST_DAY = (date.min - EPOCH).days, (date.max - EPOCH).days
@@ -48,7 +50,7 @@ _MONTHS = {
 
 def parse_date(text: str, date_format: str | None) -> int | None:
     """The day that `text` spells, or None. `03/04/2020` needs a format that gives the order."""
-    text = text.strip()
+    text = narrowed(text.strip())
     if len(text) > 64:
         return None
     text = re.sub(TIME_OF_DAY, "", text)

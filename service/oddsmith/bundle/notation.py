@@ -23,6 +23,9 @@ CURRENCY = (
     r"|USD|EUR|GBP|CHF|PLN|CZK|HUF|SEK|NOK|DKK|RUB|JPY|CNY|INR|CAD|AUD|BRL|MXN|ZAR)"
 )
 NEGATIVE = r"[-−–(]"
+# East Asian keyboards type digits and their marks at double width.
+NARROWED = {chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789.,+-%/()"}
+_NARROWING = str.maketrans(NARROWED)
 _SPACE = "[ \u00a0\u202f\u2009]"
 _PLAIN_NUMBER = re.compile(PLAIN_NUMBER)
 
@@ -58,9 +61,13 @@ def number_pattern(decimal: DecimalMark, grouped: bool) -> str:
     )
 
 
+def narrowed(text: str) -> str:
+    return text if text.isascii() else text.translate(_NARROWING)
+
+
 def parse_number(text: str, notation: Notation) -> float | None:
     """The finite number that `text` spells, or None."""
-    text = text.strip()
+    text = narrowed(text.strip())
     if len(text) > 400:  # longer than any float needs
         return None
     if re.fullmatch(number_pattern(notation.decimal, notation.grouped), text):

@@ -8,11 +8,10 @@ import polars as pl
 
 from oddsmith.bundle.base import MISSING, BoolArray, FloatArray
 from oddsmith.bundle.categories import CategoryIndex
-from oddsmith.bundle.notation import MISSING_NUMBER_WORDS
 from oddsmith.bundle.variables import Input
 from oddsmith.errors import FieldError, InvalidError, closest, listed, quoted
 from oddsmith.tables.cells import Cells
-from oddsmith.tables.column_types import parse_dates, without_words
+from oddsmith.tables.column_types import parse_dates, value_text
 from oddsmith.tables.conventions import Conventions
 from oddsmith.tables.description import ReadOptions
 from oddsmith.tables.numbers import parse_numbers
@@ -41,7 +40,7 @@ def align_cells(cells: Cells, options: ReadOptions, inputs: Sequence[Input]) -> 
                 if column.dtype != pl.String
                 else column
             )
-            text = without_words(text, MISSING_NUMBER_WORDS)
+            text = value_text(text)
             column = _parsed(text, spec, conventions, aligned)
             unread = (text.is_not_null() & column.is_null()).to_numpy()
             aligned.faults.append((f"{quoted(spec.name)} must be a {spec.type} or empty.", unread))

@@ -74,6 +74,8 @@ def _latin(alphabets: tuple[str, ...], words: list[str]) -> float:
             return 0.1
         if word[i] in "àèìòù" and alphabet == "àèéìòù" and i < len(word) - 1:
             return 0.3  # Italian accents only a last letter
+        if word[i] == "õ" and word[i + 1 : i + 2] != "e":
+            return 0.3  # Portuguese has it only in -ões; elsewhere it is a misread Hungarian ő
         return 1.0 if any(c.isascii() for c in word) else 0.4
 
     return max(_mean(words, partial(rate, alphabet)) for alphabet in alphabets)

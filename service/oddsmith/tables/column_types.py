@@ -6,7 +6,13 @@ import polars as pl
 
 from oddsmith.bundle.categories import BOOLEAN_WORDS, category_key
 from oddsmith.bundle.dates import CENTURY_PIVOT, TIME_OF_DAY, parse_date
-from oddsmith.bundle.notation import CURRENCY, MISSING_NUMBER_WORDS, MISSING_WORDS, Notation
+from oddsmith.bundle.notation import (
+    CURRENCY,
+    MISSING_NUMBER_WORDS,
+    MISSING_WORDS,
+    NARROWED,
+    Notation,
+)
 from oddsmith.errors import listed, quoted
 from oddsmith.tables.cells import Cells, cell_text
 from oddsmith.tables.conventions import Conventions
@@ -47,6 +53,12 @@ def without_words(text: pl.Series, words: frozenset[str]) -> pl.Series:
     return text.set(text.is_in(found.to_list()).fill_null(False), None) if len(found) else text
 
 
+def value_text(column: pl.Series) -> pl.Series:
+    """A column of text, ready to be read as numbers or dates."""
+    text = without_words(column, MISSING_NUMBER_WORDS)
+    return text.str.replace_many(NARROWED) if text.str.contains("[０-９]").any() else text
+
+
 def parse_dates(text: pl.Series, date_format: str | None) -> pl.Series:
     days = text.str.replace(TIME_OF_DAY, "")
     distinct = days.drop_nulls().unique().to_list()
@@ -65,7 +77,7 @@ class ColumnTyper:
             return _described(column, "boolean" if column.dtype == pl.Boolean else native)
         numbers = column.cast(pl.Float64, strict=False)
         is_plain = numbers.null_count() == column.null_count() and numbers.is_finite().all()
-        text = column if is_plain else without_words(column, MISSING_NUMBER_WORDS)
+        text = column if is_plain else value_text(column)
         if not text.count():
             words = without_words(column, MISSING_WORDS)
             return _described(words, "text", missing=_spellings(column, words))
@@ -112,7 +124,7 @@ class ColumnTyper:
 
     def _as_date(self, column: pl.Series, text: pl.Series) -> tuple[pl.Series, ColumnInfo] | None:
         name, override = column.name, self._options.date_format
-        sample = text.drop_nulls().gather_every(max(text.count() // 200, 1))
+        sample: list[str] = text.drop_nulls().gather_every(text.count() // 60 + 1).to_list()
         doubt = None
         if bare := _bare_date_format(sample, name, override):
             date_format: str | None = bare
@@ -121,8 +133,9 @@ class ColumnTyper:
                 doubt = f"{quoted(name)} was read as dates, in {what}, because of its name."
         else:
             formats = [override] if override and "%" in override else ["dmy", "mdy"]
-            dated = sum(any(parse_date(c, f) is not None for f in formats) for c in sample)
-            if 2 * dated <= len(sample) or sample.str.contains("^[0-9]+$").all():
+            worded = [cell for cell in sample if not re.fullmatch(r"-?[0-9]*[.,]?[0-9]*", cell)]
+            dated = sum(any(parse_date(cell, f) is not None for f in formats) for cell in worded)
+            if 2 * dated <= len(sample):
                 return None
             date_format, doubt = self.conventions.date_format(text)
         dates = parse_dates(text, date_format)
@@ -130,7 +143,7 @@ class ColumnTyper:
             return None
         if doubt:
             self._cells.warn("ambiguous_date", doubt, name)
-        if not bare and sample.str.replace(TIME_OF_DAY, "").str.contains("[0-9]{4}").not_().any():
+        if not bare and 2 * sum(not re.search("[0-9]{4}", cell) for cell in sample) > len(sample):
             message = (
                 f"Two-digit years in {quoted(name)} are taken to be {1900 + CENTURY_PIVOT} to "
                 f"{1999 + CENTURY_PIVOT}."
@@ -224,16 +237,17 @@ class ColumnTyper:
         )
 
 
-def _bare_date_format(sample: pl.Series, name: str, override: str | None) -> str | None:
+def _bare_date_format(sample: list[str], name: str, override: str | None) -> str | None:
     """Digits alone are a date only if the caller or the column's name says so."""
+
+    def all_match(pattern: str) -> bool:
+        return all(re.fullmatch(pattern, cell) for cell in sample)
+
     named = bool(_DATE_NAME.search(name))
-    if sample.str.contains("^[0-9]{5}([.,][0-9]+)?$").all() and sample.str.contains("^[1-5]").all():
-        return (
-            "excel"
-            if named or (override == "excel" and sample.str.contains("^[34]").all())
-            else None
-        )
-    if not sample.str.contains("^[0-9]{6,8}$").all():
+    if all_match("[1-5][0-9]{4}([.,][0-9]+)?"):
+        # Without the name, only days from 1982 to 2036 pass, so that most amounts do not.
+        return "excel" if named or (override == "excel" and all_match("[34].*")) else None
+    if not all_match("[0-9]{6,8}"):
         return None
     date_format = override if override and "%" in override else "ymd"
     fits = all(parse_date(cell, date_format) is not None for cell in sample)
@@ -246,6 +260,8 @@ def _usual(text: pl.Series) -> str | None:
 
 def _spellings(column: pl.Series, text: pl.Series) -> tuple[str, ...]:
     """How the cells that are null in `text` were written in `column`."""
+    if not text.null_count():
+        return ()
     written = column.filter(text.is_null()).fill_null("").unique()
     return tuple(written.str.to_lowercase().unique().sort())
 

@@ -115,6 +115,8 @@ def _order_evidence(text: pl.Series) -> tuple[set[str], str | None]:
     proven: set[str] = set()
     example = None
     dated = text.filter(text.str.contains(r"^[0-9]{1,2}[-/.] ?[0-9]{1,2}[-/.] ?[0-9]{2}"))
+    if not len(dated):
+        return proven, example
     for cell in dated.str.replace(TIME_OF_DAY, "").unique(maintain_order=True):
         if match := YEAR_LAST.fullmatch(cell):
             first, second = int(match[1]), int(match[3])

@@ -30,7 +30,8 @@ def read_delimited(path: Path, separator: str | None, max_columns: int) -> Cells
     declared = re.match(r'"?sep=(.)', sample[0])  # Excel's hint, skipped later like a title
     separator = separator or (declared[1] if declared and declared[1].isascii() else _sniff(sample))
 
-    widths = None if separator == " " else _field_counts(path, ord(separator), max_columns)
+    is_aligned = separator == " " and not _has_single_spaces(sample)
+    widths = None if is_aligned else _field_counts(path, ord(separator), max_columns)
     if widths is not None:
         frame = pl.read_csv(
             path,
@@ -53,9 +54,22 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
+def _has_single_spaces(sample: list[str]) -> bool:
+    """Whether each space ends a field, so that two in a row hold an empty one."""
+    lines = [line for line in sample if line.strip()]
+    single, runs = (
+        max(Counter(map(len, rows)).values(), default=0)
+        for rows in (csv.reader(lines, delimiter=" "), _split(lines, " "))
+    )
+    return single > runs
+
+
 def _sniff(sample: list[str]) -> str:
     """The separator that gives most rows the same number of fields."""
     lines = [line + "\n" for line in sample if line.strip()]
+
+    def usual_width(separator: str) -> int:
+        return Counter(map(len, _split(lines, separator))).most_common(1)[0][0]
 
     def regularity(separator: str) -> float:
         counts = Counter(len(row) for row in _split(lines, separator))
@@ -68,18 +82,20 @@ def _sniff(sample: list[str]) -> str:
 
     scores = {separator: regularity(separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
-    if (
-        best == ","
-        and all(re.fullmatch(r"-?\d+(,\d+)?%?\s*", line) for line in lines[1:])
-        and "," not in lines[0]
-    ):
+    # Where commas stand only inside numbers, they may be decimal marks and separate nothing.
+    only_in_numbers = best == "," and not any(re.search(r"(?<!\d),|,(?!\d)", x) for x in lines)
+    is_one_number = all(x.count(",") <= 1 and " " not in x for x in lines[1:])
+    if only_in_numbers and "," not in lines[0] and is_one_number:
         return _ONE_COLUMN
-    has_numbers = any(re.search(r"(^|\s)-?[\d.,]+\s", line) for line in lines)
-    if scores[best] < 1 and has_numbers and regularity(" ") > max(scores[best], 0.8):
-        spaced, other = (
-            Counter(map(len, _split(lines, s))).most_common(1)[0][0] for s in (" ", best)
-        )
-        if scores[best] < 0.3 or spaced > other or best == "\t":
+    # Between two quoted fields stands the separator, however the fields are padded.
+    between_quotes = re.compile(f'" *{re.escape(best)} *"')
+    if 2 * sum(bool(between_quotes.search(line)) for line in lines) > len(lines):
+        return best
+    has_numbers = any(re.search(r'(^|\s)"?-?[\d.,]+"?\s', line) for line in lines)
+    if has_numbers and (spaced := regularity(" ")) > 0.8:
+        if scores[best] < 0.3 or only_in_numbers:
+            return " "
+        if spaced > scores[best] and (best == "\t" or usual_width(" ") > usual_width(best)):
             return " "
     return best if scores[best] >= 0.3 else _ONE_COLUMN
 

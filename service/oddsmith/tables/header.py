@@ -4,11 +4,12 @@ The sign of a header is text above columns that otherwise hold numbers or dates.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
 from oddsmith.bundle.dates import parse_date
-from oddsmith.bundle.notation import MISSING_NUMBER_WORDS, Notation, parse_number
+from oddsmith.bundle.notation import MISSING_NUMBER_WORDS, PLAIN_NUMBER, Notation, parse_number
 from oddsmith.tables.names import tidy
 
 Row = tuple[str | None, ...]
@@ -37,7 +38,8 @@ class Header:
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a truth value, and so hardly a name."""
     return (
-        any(parse_number(cell, notation) is not None for notation in _NOTATIONS)
+        re.fullmatch(PLAIN_NUMBER, cell) is not None
+        or any(parse_number(cell, notation) is not None for notation in _NOTATIONS)
         or any(parse_date(cell, order) is not None for order in ("dmy", "mdy"))
         or cell.lower() in ("true", "false")
     )
@@ -94,7 +96,7 @@ def find_header(rows: list[Row]) -> Header:
         return (
             0 <= i < len(rows) - 1
             and words_over_values(i) > 0
-            and not _has_value(rows[i], typed)
+            and not _has_value(rows[i], range(len(rows[i])))
             and not _recurs(rows[i], rows[max(i, top) + 1 :], typed)
         )
 
@@ -105,8 +107,8 @@ def find_header(rows: list[Row]) -> Header:
     return Header([tidy(cell) for cell in rows[top]], top, top, top + 1)
 
 
-def _has_value(row: Row, typed: list[int]) -> bool:
-    return any((cell := row[column]) is not None and is_value(cell) for column in typed)
+def _has_value(row: Row, columns: Iterable[int]) -> bool:
+    return any((cell := row[column]) is not None and is_value(cell) for column in columns)
 
 
 def _recurs(row: Row, below: list[Row], typed: list[int]) -> bool:

@@ -41,9 +41,9 @@ def cut_table(cells: Cells, header_row: int | None) -> None:
 
     if header_cells is not None:
         _drop_repeated_headers(cells, header_cells)
-        if header_width is not None and _has_row_names(cells, header_width):
-            names, header_width = ["", *names[:-1]], header_width + 1
     _drop_footer(cells)
+    if header_cells and header_width is not None and _has_row_names(cells, header_width):
+        names, header_width = ["", *names[:-1]], header_width + 1
     if header_width is not None:
         _check_widths(cells, header_width, header.named_by is not None)
     names = _drop_stray_columns(cells, names, header_width)
@@ -99,10 +99,9 @@ def _has_row_names(cells: Cells, header_width: int) -> bool:
     frame = cells.frame
     assert cells.widths is not None
     return (
-        frame.width == header_width + 1
-        and frame.height > 1
-        and bool((cells.widths[cells.row_numbers - 1] == frame.width).all())
-        and frame[:, -1].null_count() < frame.height
+        frame.height > 1
+        and bool((cells.widths[cells.row_numbers - 1] > header_width).all())
+        and frame[:, header_width].count() > 0
         and frame[:, 0].n_unique() == frame.height
     )
 
@@ -173,6 +172,12 @@ def _check_widths(cells: Cells, header_width: int, has_header: bool) -> None:
     if short[-1] and cells.ends_mid_line and cells.row_numbers[-1] == len(cells.widths):
         cause = f"The file ends in the middle of row {cells.row_numbers[-1]}."
         raise unreadable(cause, "Upload the whole file.")
+    if short.any() and cells.read_as.separator == " ":
+        detail = (
+            f"There are fewer than {expected} fields in {cells.rows_text(pl.Series(short))}, and "
+            "spaces do not show which are missing. Write NA there."
+        )
+        raise InvalidError("ragged_rows", detail, "file")
     if expected < frame.width:
         spilt = frame[:, expected].is_not_null()
         pairs = frame.filter(spilt)[:1000, expected - 1 : expected + 1].rows()

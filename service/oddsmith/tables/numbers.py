@@ -1,10 +1,18 @@
 """Columns of numbers as text: which decimal mark they use, and their values."""
 
+import re
 from dataclasses import dataclass
 
 import polars as pl
 
-from oddsmith.bundle.notation import CURRENCY, NEGATIVE, DecimalMark, Notation, number_pattern
+from oddsmith.bundle.notation import (
+    CURRENCY,
+    NEGATIVE,
+    DecimalMark,
+    Notation,
+    number_pattern,
+    parse_number,
+)
 
 OTHER_MARK: dict[DecimalMark, DecimalMark] = {".": ",", ",": "."}
 
@@ -23,12 +31,11 @@ def parse_numbers(text: pl.Series, notation: Notation) -> pl.Series:
     """The column-wise twin of `parse_number`: null where a cell is no finite number."""
     numbers = _plain(text, notation.decimal)
     pattern = f"^{number_pattern(notation.decimal, notation.grouped)}$"
-    trimmed = numbers.is_null()
+    trimmed = numbers.is_null() & text.is_not_null()
     if notation.decimal == "," and notation.grouped:
         trimmed |= text.str.contains(".", literal=True)
     rows = trimmed.fill_null(False).arg_true()
-    rows = rows.filter(text.gather(rows).str.contains(pattern).fill_null(False))
-    if len(rows):
+    if len(rows) and len(rows := rows.filter(text.gather(rows).str.contains(pattern))):
         cell = pl.first()
         spelled = pl.concat_str(
             pl.when(cell.str.contains(NEGATIVE)).then(pl.lit("-")),
@@ -45,28 +52,35 @@ def _plain(text: pl.Series, decimal: DecimalMark) -> pl.Series:
     if decimal == ",":
         text = text.str.replace(",", ".", literal=True)
     numbers = text.cast(pl.Float64, strict=False)
-    return numbers.set((~numbers.is_finite()).fill_null(False), None)
+    finite = numbers.is_finite()
+    return numbers if finite.all() else numbers.set((~finite).fill_null(False), None)
 
 
 def mark_evidence(text: pl.Series) -> MarkEvidence:
-    proven: set[DecimalMark] = set()
-    ambiguous: dict[DecimalMark, str] = {}
-    for mark in OTHER_MARK:
-        marked = text.filter(text.str.contains(mark, literal=True))
-        either = marked.str.contains(rf"^[^0-9.,]*[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}[^0-9.,]*$")
-        doubtful, telling = marked.filter(either).head(1000), marked.filter(~either).head(1000)
-        if len(
-            numbers := doubtful.filter(
-                parse_numbers(doubtful, Notation(decimal=mark)).is_not_null()
-            )
-        ):
-            ambiguous[mark] = numbers[0]
-        # `Rs. 500` has a point, and says nothing.
-        telling = telling.filter(telling.str.contains(f"[{mark}][0-9]"))
-        as_decimal = parse_numbers(telling, Notation(decimal=mark, grouped=True)).is_not_null()
-        if as_decimal.any():
-            proven.add(mark)
-        other = Notation(decimal=OTHER_MARK[mark], grouped=True)
-        if parse_numbers(telling.filter(~as_decimal), other).is_not_null().any():
-            proven.add(OTHER_MARK[mark])
-    return MarkEvidence(proven, ambiguous)
+    evidence = MarkEvidence(set(), {})
+    holders = {mark: text.str.contains(mark, literal=True) for mark in OTHER_MARK}
+    present = [mark for mark in OTHER_MARK if holders[mark].any()]
+    for mark in present:
+        either = rf"^[^0-9.,]*[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}[^0-9.,]*$"
+        marked = text.filter(holders[mark])
+        # The first cells usually settle it, which spares a search of the whole column.
+        _weigh(marked.head(20).to_list(), mark, either, evidence)
+        if present != [mark] or not evidence.proven:
+            doubtful = marked.str.contains(either)
+            for cells in (marked.filter(doubtful), marked.filter(~doubtful)):
+                _weigh(cells.gather_every(len(cells) // 200 + 1).to_list(), mark, either, evidence)
+    return evidence
+
+
+def _weigh(cells: list[str], mark: DecimalMark, either: str, evidence: MarkEvidence) -> None:
+    as_decimal, as_thousands = (Notation(decimal=m, grouped=True) for m in (mark, OTHER_MARK[mark]))
+    for cell in cells:
+        if not re.search(f"[{mark}][0-9]", cell):  # `Rs. 500` has a point, and says nothing
+            continue
+        if parse_number(cell, as_decimal) is None:
+            if parse_number(cell, as_thousands) is not None:
+                evidence.proven.add(OTHER_MARK[mark])
+        elif re.match(either, cell):
+            evidence.ambiguous.setdefault(mark, cell)
+        else:
+            evidence.proven.add(mark)

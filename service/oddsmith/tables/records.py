@@ -22,9 +22,16 @@ _ARFF_VALUE = re.compile(rf"\s*({_ARFF_WORD}|[^,]*)\s*,")
 def text_format(path: Path) -> FileFormat:
     with path.open("rb") as file:
         head = file.read(1 << 20)
+    head = head[_preamble(head) :]
     if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]])', head):
         return "jsonl" if re.match(rb"\s*\{[^\n]*\}[ \t]*\n\s*\{", head) else "json"
     return "arff" if re.match(rb"(?i)(?:\s*+%[^\n]*+)*+\s*@relation", head) else "csv"
+
+
+def _preamble(head: bytes) -> int:
+    """The length of the comment lines, or the Markdown fence, that some JSON files begin with."""
+    match = re.match(rb"(?:\s*+(?:#|//|/\*|```)[^\n]*+)*+", head)
+    return match.end() if match else 0
 
 
 def read_json(path: Path, kind: FileFormat, settings: Settings) -> Cells:
@@ -46,11 +53,13 @@ def read_json(path: Path, kind: FileFormat, settings: Settings) -> Cells:
             yield [cell_text(row.get(position)) for position in range(len(positions))]
 
     with path.open("rb") as file:
+        head = file.read(1 << 20)
+        skipped = head.count(b"\n", 0, file.seek(_preamble(head)))
         if kind == "jsonl":
-            lines = enumerate(file, start=1)
-            records: Iterable[object] = (parsed(x, f"Line {n}") for n, x in lines if x.strip())
+            lines = ((n, x) for n, x in enumerate(file, 1 + skipped) if x.strip(b"` \t\n"))
+            records: Iterable[object] = (parsed(x, f"Line {n}") for n, x in lines)
         else:
-            records = _records_in(parsed(file.read(), "The file"))
+            records = _records_in(parsed(file.read().rstrip(b"` \t\n"), "The file"))
         cells = Cells(grid_of(rows(records), settings.max_columns), ReadAs(format=kind))
     if not positions:
         raise unreadable("The JSON holds no records.", _RECORDS)

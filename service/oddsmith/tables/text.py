@@ -41,7 +41,10 @@ def to_utf8(source: Path, target: Path, given: str | None) -> tuple[str, list[No
         )
         lines = list(islice((piece for piece in pieces if not piece.isascii()), 500))
     if _is_mostly_utf8(lines):
-        cause = "The file is UTF-8 in part: it mixes encodings, or is cut short."
+        cause = (
+            f"The file is UTF-8 but for line {_first_foreign_line(source)}: it mixes encodings, "
+            "or is cut short."
+        )
         raise unreadable(cause, "Save it again as UTF-8.")
     if not (guess := guess_code_page(lines)):
         raise unreadable(_NOT_TEXT, "If it is text, name its code page with `encoding`.")
@@ -75,17 +78,25 @@ def _is_mostly_utf8(lines: list[bytes]) -> bool:
     return sum(not character.isascii() for character in text) - broken > 4 * broken
 
 
+def _first_foreign_line(source: Path) -> int:
+    with source.open(encoding="utf-8", errors="surrogateescape") as file:
+        return next((n for n, x in enumerate(file, 1) if re.search("[\udc80-\udcff]", x)), 1)
+
+
 def _looks_binary(text: str) -> bool:
     return len(_CONTROL.findall(text)) > len(text) / 25
 
 
 def _rewrite(source: Path, target: Path, encoding: str) -> None:
+    lines = 0
     # Universal newlines turn CR and CRLF into LF.
     with source.open(encoding=encoding) as reader, target.open("wb") as writer:
         while chunk := reader.read(1 << 22):
-            if "\0" in chunk.rstrip("\0") or (
-                not writer.tell() and _looks_binary(chunk[:8192])
-            ):
+            if not writer.tell() and _looks_binary(chunk[:8192].rstrip("\0")):
                 raise unreadable(_NOT_TEXT, "Upload CSV, Excel, Parquet or another table.")
+            if (at := chunk.rstrip("\0").find("\0")) >= 0:
+                line = lines + chunk.count("\n", 0, at) + 1
+                raise unreadable(f"Line {line} holds a NUL character, so the file is damaged.")
+            lines += chunk.count("\n")
             # Joined exports repeat the byte-order mark, and DOS ended a file with ^Z.
             writer.write(chunk.replace("\ufeff", "").replace("\x1a", "").rstrip("\0").encode())

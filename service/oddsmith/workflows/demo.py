@@ -82,8 +82,10 @@ def seed_demo(service: Service) -> None:
     with service.running():
         dataset_id = datasets[0].id if datasets else None
         if dataset_id is None:
+            content = "".join(synthetic_loans()).encode()
+            (service.settings.data_dir / _DATASET_NAME).write_bytes(content)  # to try things on
             with service.queue.upload() as upload:
-                upload.write("".join(synthetic_loans()).encode())
+                upload.write(content)
                 order = ReadDataset(name=_DATASET_NAME, options=ReadOptions())
                 dataset_id = _finish(service, submit(service, order, upload=upload))
         recipe = Recipe.model_validate(_RECIPE | {"dataset": dataset_id})

@@ -1,0 +1,76 @@
+from random import Random
+
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
+
+from oddsmith.bundle.notation import Notation, parse_number
+from oddsmith.errors import OddsmithError
+from oddsmith.tables.numbers import parse_numbers
+from tests.files.forms import random_file
+from tests.synthetic import read_bytes
+
+
+@pytest.mark.parametrize("seed", [*range(100), 663])
+def test_a_table_written_in_any_form_reads_back_the_same(seed):
+    expected, content, has_header = random_file(Random(seed))
+    if not has_header:
+        expected.columns = [f"column_{i + 1}" for i in range(expected.width)]
+    assert_frame_equal(read_bytes(content)[0].frame, expected, check_exact=True)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_damaged_bytes_give_a_table_or_a_named_error(seed):
+    random = Random(seed)
+    _, content, _ = random_file(random)
+    for _ in range(6):
+        damaged = bytearray(content)
+        for _ in range(random.randint(1, 4)):
+            at = random.randrange(len(damaged) + 1)
+            damaged[at : at + random.choice([0, 1, 30, 10**9])] = random.randbytes(
+                random.choice([0, 1, 8])
+            )
+        try:
+            table, info = read_bytes(bytes(damaged))
+            assert len(table) == info.rows > 0
+        except OddsmithError as error:
+            assert error.code and error.errors
+
+
+PIECES = [
+    "1",
+    "23",
+    "456",
+    "0",
+    ".",
+    ",",
+    " ",
+    "-",
+    "+",
+    "(",
+    ")",
+    "%",
+    "€",
+    "kr.",
+    "e",
+    "'",
+    "inf",
+    "٣",
+]
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(
+        st.lists(st.sampled_from(PIECES), max_size=6).map("".join).map(str.strip), min_size=50
+    ),
+    st.sampled_from(".,"),
+    st.booleans(),
+)
+def test_a_number_means_the_same_in_a_column_as_in_a_request(texts, decimal, grouped):
+    notation = Notation(decimal=decimal, grouped=grouped)
+    assert parse_numbers(pl.Series(texts), notation).to_list() == [
+        parse_number(t, notation) for t in texts
+    ]
