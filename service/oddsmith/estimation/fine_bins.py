@@ -9,6 +9,8 @@ from oddsmith.bundle.base import FloatArray
 
 # An edge may stray this share of a bin from its percentile to find a shorter number.
 _LEEWAY = 0.2
+# A sample of this many finds every percentile well within that leeway.
+_ENOUGH_ROWS = 100_000
 
 
 def fine_edges(x: FloatArray, bins: int, tail_rows: int | None = None) -> list[float]:
@@ -17,6 +19,9 @@ def fine_edges(x: FloatArray, bins: int, tail_rows: int | None = None) -> list[f
     A value that would fill a bin gets one to itself, and the other rows share the rest evenly.
     With `tail_rows`, the outermost bins are halved again and again down to that many rows.
     """
+    if len(x) > 2 * _ENOUGH_ROWS and len(x := x[~np.isnan(x)]) > 2 * _ENOUGH_ROWS:
+        tail_rows = tail_rows and math.ceil(tail_rows * _ENOUGH_ROWS / len(x))
+        x = x[np.sort(np.random.default_rng(0).integers(len(x), size=_ENOUGH_ROWS, dtype=np.int32))]
     ordered = np.sort(x)
     ordered = ordered[: np.searchsorted(ordered, np.inf, "right")]
     if not len(ordered):

@@ -84,6 +84,18 @@ def firth(link: Link) -> Objective:
     return evaluate
 
 
+def shift_to_mean(link: Link, scores: FloatArray, weights: FloatArray, mean_pd: float) -> float:
+    """What the scores need added for their PDs to average `mean_pd`."""
+    from scipy.optimize import brentq
+
+    def excess(shift: float) -> float:
+        return float(link.pds(scores + shift) @ weights / weights.sum()) - mean_pd
+
+    # At these ends, no PD is above the mean, or none below.
+    even = brentq(lambda score: link.pd(score) - mean_pd, -800, 800)
+    return brentq(excess, even - scores.max() - 1, even - scores.min() + 1, xtol=1e-13, maxiter=500)
+
+
 def sandwich(rows: Rows, link: Link, beta: FloatArray, bread: FloatArray) -> FloatArray:
     """White's (1980) covariance, or with clusters that of Liang and Zeger (1986)."""
 

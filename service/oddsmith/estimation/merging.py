@@ -5,6 +5,7 @@ what level of risk it has; the search finds the partition into runs with the hig
 """
 
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Literal
 
 import numpy as np
@@ -115,3 +116,10 @@ def simplest_partition(runs: Runs, max_bins: int, cost: float, turn_cost: float)
             if partition.gain - turn_cost * turns > best_gain:
                 best, best_gain = partition, partition.gain - turn_cost * turns
     return best
+
+
+def shape_of(levels: FloatArray) -> Shape:
+    """The simplest shape that these levels of risk have."""
+    steps = np.sign(np.diff(levels))
+    directions = tuple(int(direction) for direction, _ in groupby(steps[steps != 0]))
+    return next((shape for shape, phases in _PHASES.items() if phases == directions), "free")

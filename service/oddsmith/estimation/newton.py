@@ -37,9 +37,15 @@ class NoMaximumError(Exception):
 
 
 def maximise(
-    objective: Objective, rows: Rows, max_iterations: int = 100, may_separate: bool = True
+    objective: Objective,
+    rows: Rows,
+    max_iterations: int = 100,
+    may_separate: bool = True,
+    beta: FloatArray | None = None,
 ) -> Maximum:
-    beta = _warm_start(objective, rows) if may_separate else np.zeros(rows.terms)
+    """`beta` is where to start, if a fit close to this one is known."""
+    if beta is None:
+        beta = _warm_start(objective, rows) if may_separate else np.zeros(rows.terms)
     at = objective(rows, beta)
     step = np.ones(rows.terms)
     mass = float(rows.weights.sum())

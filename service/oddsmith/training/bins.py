@@ -69,6 +69,10 @@ class Tally:
         return type(self)(*(np.bincount(targets, a, size).astype(np.float64) for a in arrays))
 
     @property
+    def mass(self) -> FloatArray:
+        return self.goods + self.bads
+
+    @property
     def woe(self) -> FloatArray:
         return weight_of_evidence(self.goods, self.bads)
 

@@ -7,10 +7,13 @@ from functools import partial
 from pydantic import BaseModel
 
 from oddsmith.errors import InvalidError, listed
+from oddsmith.training.divergence import fit_divergence
 from oddsmith.training.fit import Fit
 from oddsmith.training.recipe import FamilyName, Recipe
 from oddsmith.training.regression import fit_regression
 from oddsmith.training.sample import Sample
+from oddsmith.training.scorecard import fit_scorecard
+from oddsmith.training.woe import fit_woe
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,18 @@ _BINNING = frozenset({"binning", "shape", "cuts", "groups", "max_bins"})
 FAMILIES: dict[FamilyName, Family] = {
     "logit": Family(partial(fit_regression, "logit"), _REGRESSION),
     "probit": Family(partial(fit_regression, "probit"), _REGRESSION),
+    "scorecard": Family(fit_scorecard, _BINNING),
+    "woe": Family(fit_woe, _BINNING | _INFERENCE | {"wrong_signs"}),
+    "divergence": Family(fit_divergence, _BINNING | {"search"}),
 }
 
 
 def family_of(recipe: Recipe) -> Family:
     """The recipe's family, once it is clear that none of the options would be ignored."""
     family = FAMILIES[recipe.family]
-    foreign = _BINNING.union(*(other.options for other in FAMILIES.values())) - family.options
+    foreign = (
+        frozenset[str]().union(*(other.options for other in FAMILIES.values())) - family.options
+    )
     parts: list[tuple[str, BaseModel]] = [("", recipe)]
     parts += [(f"features.{i}.", feature) for i, feature in enumerate(recipe.features or ())]
     for prefix, part in parts:

@@ -3,6 +3,7 @@
 What the recipe lists is refused when it cannot; what we chose or generated is dropped, and said so.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +28,28 @@ class Design:
     """Scaled."""
     scaling: Scaling
 
+    @classmethod
+    def scaled(
+        cls,
+        sample: Sample,
+        regressors: list[Regressor],
+        values: Callable[[Regressor], FloatArray],
+        weights: FloatArray,
+    ) -> "Design":
+        x = np.empty((len(regressors), len(sample)))
+        for row, regressor in zip(x, regressors, strict=True):
+            row[:] = 1.0 if regressor is INTERCEPT else values(regressor)
+            if len(regressor.factors) > 1 and not np.abs(row).max() < 1e120:
+                detail = f"The term {quoted(regressor.name)} is too large. Winsorize, or take logs."
+                raise InvalidError("invalid_value", detail, *regressor.features)
+        scaling = Scaling.apply(x, weights, regressors[0] is INTERCEPT)
+        return cls(
+            regressors, Rows(x, 2.0 * sample.defaults - 1, weights, sample.clusters), scaling
+        )
+
     def without(self, dropped: set[int]) -> "Design":
+        if not dropped:
+            return self
         keep = [j for j in range(len(self.regressors)) if j not in dropped]
         rows = self.rows
         for position, j in enumerate(keep):  # in place: the matrix may be most of the memory
@@ -50,7 +72,8 @@ def identified_design(
         regressors = _without_faulty_indicators(sample, blocks, penalised, found)
         if not regressors:
             raise no_usable_input(remarks.left_out)
-        design = _scaled(sample, [INTERCEPT] * intercept + regressors, weights)
+        regressors = [INTERCEPT] * intercept + regressors
+        design = Design.scaled(sample, regressors, lambda each: each.values(sample), weights)
         order = sorted(range(design.rows.terms), key=lambda j: design.regressors[j].generated)
         dependent = {
             design.regressors[j]: [design.regressors[k] for k in needs]
@@ -127,19 +150,6 @@ def drop_indicator(indicator: Regressor, cause: str, remarks: Remarks) -> None:
         "dropped. Such rows are scored at the median, or as the reference category."
     )
     remarks.warn("indicator_dropped", indicator.features[0], message)
-
-
-def _scaled(sample: Sample, regressors: list[Regressor], weights: FloatArray) -> Design:
-    x = np.empty((len(regressors), len(sample)))
-    for row, regressor in zip(x, regressors, strict=True):
-        row[:] = 1.0 if regressor is INTERCEPT else regressor.values(sample)
-        if len(regressor.factors) > 1 and not np.abs(row).max() < 1e120:
-            detail = (
-                f"The term {quoted(regressor.name)} is too large. Winsorize, or take logarithms."
-            )
-            raise InvalidError("invalid_value", detail, *regressor.features)
-    scaling = Scaling.apply(x, weights, regressors[0] is INTERCEPT)
-    return Design(regressors, Rows(x, 2.0 * sample.defaults - 1, weights, sample.clusters), scaling)
 
 
 def _redundant_blocks(

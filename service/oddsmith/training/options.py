@@ -114,3 +114,12 @@ class BinningSpec(Frozen):
     min_defaults: Count | None = Field(None, ge=0)
     """Without it, 1; for `scorecard`, whose smoothing needs none, 0."""
     shape: Shape | Literal["auto"] = "auto"
+
+
+class SearchSpec(Frozen):
+    """How the `divergence` family looks for its inputs."""
+
+    max_correlation: Number = Field(0.5, gt=0, le=1)
+    """Two inputs whose weights of evidence correlate more than this never enter together."""
+    exhaustive_up_to: Count = Field(20, ge=0, le=24)
+    """With more inputs than this, the search is stepwise."""

@@ -9,6 +9,7 @@ from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Scale
 from oddsmith.errors import InvalidError
 from oddsmith.training.policy_spec import ScaleSpec
+from oddsmith.training.summary import Summary
 
 
 def scaled(bundle: Bundle, spec: ScaleSpec, log_odds: FloatArray | None) -> Bundle:
@@ -56,6 +57,24 @@ def scaled(bundle: Bundle, spec: ScaleSpec, log_odds: FloatArray | None) -> Bund
         for term, row in zip(bundle.table, points, strict=True)
     )
     return bundle.model_copy(update={"scale": scale, "terms": terms})
+
+
+def with_points(summary: Summary, bundle: Bundle) -> Summary:
+    """The summary, with the bundle's points printed in its table."""
+    if summary.scorecard is None:
+        return summary
+    table = tuple(
+        shown.model_copy(
+            update={
+                "bins": tuple(
+                    row.model_copy(update={"points": bin_.points})
+                    for row, bin_ in zip(shown.bins, term.bins, strict=True)
+                )
+            }
+        )
+        for shown, term in zip(summary.scorecard, bundle.table, strict=True)
+    )
+    return summary.model_copy(update={"scorecard": table})
 
 
 def _whole(points: list[FloatArray]) -> list[FloatArray]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from oddsmith.bundle.base import BoolArray, FloatArray
 from oddsmith.bundle.model import Bundle
@@ -14,6 +13,7 @@ from oddsmith.bundle.policy import Calibration, Cutoff, Grade, Reasons
 from oddsmith.errors import InvalidError, quoted, suggestion
 from oddsmith.estimation import weighted
 from oddsmith.estimation.fine_bins import fine_edges
+from oddsmith.estimation.likelihood import shift_to_mean
 from oddsmith.estimation.merging import best_partition, binomial_runs, run_sums
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.terms import range_positions
@@ -85,11 +85,7 @@ def recalibrated(bundle: Bundle, default_rate: float, sample: Sample) -> Bundle:
     evaluator = Evaluator(exact)
     scores = evaluator.outcome.linear_score(evaluator.totals(sample.columns))
 
-    def excess(shift: float) -> float:
-        pds = evaluator.outcome.link.pds(scores + shift)
-        return weighted.mean(pds, sample.population_weights) - default_rate
-
-    shift = brentq(excess, -800 - scores.max(), 800 - scores.min(), xtol=1e-13, maxiter=500)
+    shift = shift_to_mean(evaluator.outcome.link, scores, sample.population_weights, default_rate)
     old = bundle.calibration
     return bundle.model_copy(
         update={"calibration": Calibration(shift=old.shift + shift, slope=old.slope)}

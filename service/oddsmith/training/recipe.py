@@ -12,10 +12,11 @@ from oddsmith.training.options import (
     FeatureOrName,
     Label,
     MissingRule,
+    SearchSpec,
 )
 from oddsmith.training.policy_spec import PolicySpec
 
-FamilyName = Literal["logit", "probit"]
+FamilyName = Literal["logit", "probit", "scorecard", "woe", "divergence"]
 SpecialValues = Annotated[tuple[Number, ...], Field(max_length=50)]
 
 
@@ -52,6 +53,9 @@ class Recipe(PolicySpec):
     confidence: Annotated[Number, Field(ge=0.5, le=0.999999)] = 0.95
 
     binning: BinningSpec = BinningSpec()
+    wrong_signs: Literal["remove", "report"] = "remove"
+    """What `woe` does with an input whose coefficient reverses its weights of evidence."""
+    search: SearchSpec = SearchSpec()
 
     @property
     def bookkeeping_columns(self) -> set[str | None]:

@@ -6,6 +6,7 @@ from oddsmith.bundle.model import Bundle
 from oddsmith.errors import Notice, quoted
 from oddsmith.tables.table import Table
 from oddsmith.training.families import family_of
+from oddsmith.training.points import with_points
 from oddsmith.training.policy import apply_policy
 from oddsmith.training.preparation import prepare
 from oddsmith.training.recipe import Recipe
@@ -26,7 +27,7 @@ def train(
     remarks.left_out[:0] = prepared.left_out
     bundle = apply_policy(fit.bundle, recipe, lambda: sample, remarks)
     progress(0.35, "computing statistics")
-    summary = fit.summarise()
+    summary = with_points(fit.summarise(), bundle)
 
     left_out = [
         Notice(

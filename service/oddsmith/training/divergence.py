@@ -1,0 +1,69 @@
+"""The `divergence` family (Majer, 2006): a plain sum of weights of evidence, calibrated to a PD."""
+
+import numpy as np
+
+from oddsmith.errors import LimitError, listed
+from oddsmith.estimation.collinearity import correlation_matrix, covariance_matrix
+from oddsmith.estimation.subsets import Candidates
+from oddsmith.training.coarse_inputs import flat_fit, table_fit
+from oddsmith.training.design import Regressor
+from oddsmith.training.evidence_inputs import (
+    EVIDENCE_LIMITS,
+    evidence_column,
+    evidence_merges,
+    finite_logit,
+)
+from oddsmith.training.fine_inputs import fine_inputs
+from oddsmith.training.fit import Fit, Remarks
+from oddsmith.training.identification import INTERCEPT, Design
+from oddsmith.training.inference import fit_statistics
+from oddsmith.training.recipe import Recipe
+from oddsmith.training.sample import Sample
+from oddsmith.training.summary import Coefficient, Summary
+from oddsmith.validation.evidence import divergence
+
+
+def fit_divergence(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
+    remarks, search = Remarks(), recipe.search
+    inputs = fine_inputs(sample, recipe, EVIDENCE_LIMITS, remarks)
+    merges = evidence_merges(inputs, remarks)
+    if not merges:
+        return flat_fit(sample, recipe.family, inputs, remarks)
+    if len(merges) > max_terms:
+        raise LimitError(f"A search among {len(merges)} inputs", "max_terms", max_terms)
+    columns = [evidence_column(merge) for merge in merges]
+    goods, bads = sample.row_weights * ~sample.defaults, sample.row_weights * sample.defaults
+    clashes = np.abs(correlation_matrix(columns, sample.row_weights)) > search.max_correlation
+    np.fill_diagonal(clashes, False)
+    # The gap between the classes' mean weights of evidence is the information value.
+    candidates = Candidates(
+        gaps=np.array([merge.tally.information_value for merge in merges]),
+        covariance=(covariance_matrix(columns, goods) + covariance_matrix(columns, bads)) / 2,
+        clashes=clashes,
+    )
+    is_small = len(merges) <= search.exhaustive_up_to
+    chosen = candidates.exhaustive() if is_small else candidates.stepwise()
+    for j, merge in enumerate(merges):
+        if rivals := listed(merges[k].fine.name for k in chosen if clashes[j, k]):
+            remarks.leave_out(merge.fine.name, "correlated", f"is too close to {rivals}")
+        elif j not in chosen:
+            remarks.leave_out(merge.fine.name, "no_signal", "would not raise the divergence")
+
+    score = np.sum([columns[j] for j in chosen], axis=0)
+    regressor = Regressor("sum of evidence", tuple(merges[j].fine.name for j in chosen))
+    design = Design.scaled(sample, [INTERCEPT, regressor], lambda _: score, sample.row_weights)
+    maximum = finite_logit(design, remarks)
+    intercept, slope = (design.scaling.to_original @ maximum.beta).tolist()
+
+    def summarise() -> Summary:
+        statistics = fit_statistics(sample, sample.row_weights, maximum.at.log_likelihood, 2)
+        shown = ((INTERCEPT, intercept + sample.oversampling_shift), (regressor, slope))
+        return Summary(
+            coefficients=tuple(
+                Coefficient(term=r.name, features=r.features, estimate=b) for r, b in shown
+            ),
+            statistics=statistics.model_copy(update={"divergence": divergence(score, goods, bads)}),
+        )
+
+    coarse = [merges[j].weighed(slope * merges[j].tally.woe) for j in chosen]
+    return table_fit(sample, recipe.family, intercept, coarse, remarks, summarise)

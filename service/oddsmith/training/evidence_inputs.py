@@ -1,0 +1,57 @@
+"""Inputs as weights of evidence, and a logit on them: what `woe` and `divergence` share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oddsmith.bundle.base import FloatArray
+from oddsmith.bundle.links import LOGIT
+from oddsmith.errors import listed
+from oddsmith.estimation.likelihood import firth, likelihood
+from oddsmith.estimation.merging import binomial_runs
+from oddsmith.estimation.newton import Maximum, NoMaximumError, maximise
+from oddsmith.training.coarse_inputs import Merge
+from oddsmith.training.fine_inputs import FineInput, Limits
+from oddsmith.training.fit import Remarks
+from oddsmith.training.identification import INTERCEPT, Design
+
+EVIDENCE_LIMITS = Limits(fine_bins=32, min_share=0.05, min_defaults=1)
+# What a further bin, and a turn of direction, must add to the log-likelihood.
+_CUT_COST, _TURN_COST = 0.5, 4.0
+
+
+def evidence_merges(inputs: Sequence[FineInput], remarks: Remarks) -> list[Merge]:
+    """Each input's likeliest bins, on its own. One that is left with a single bin is left out."""
+    merges = []
+    for fine in inputs:
+        tally, order = fine.tally, np.arange(fine.ordinary)
+        if fine.variable.type == "category":
+            order = np.argsort(-tally.woe[order], kind="stable")
+        runs = binomial_runs(tally.goods[order], tally.bads[order], fine.allowed(order))
+        merge = Merge.best(fine, order, runs, _CUT_COST, _TURN_COST)
+        # Smoothing a bin of one class can move its evidence past its neighbour's.
+        while (obedient := merge.obeying(-merge.tally.woe)) is not merge:
+            merge = obedient
+        if merge.tells_apart and np.ptp(merge.tally.woe) > 1e-9:
+            merges.append(merge)
+        else:
+            remarks.leave_out(fine.name, "no_signal", "has no bins that differ in risk")
+    return merges
+
+
+def evidence_column(merge: Merge) -> FloatArray:
+    return merge.tally.woe[merge.levels].take(merge.fine.positions)
+
+
+def finite_logit(design: Design, remarks: Remarks, start: FloatArray | None = None) -> Maximum:
+    """The likeliest coefficients; Firth's, where bins of one class leave none that is finite."""
+    try:
+        return maximise(likelihood(LOGIT), design.rows, beta=start)
+    except NoMaximumError as failure:
+        names = [r.name for j in failure.terms if (r := design.regressors[j]) is not INTERCEPT]
+        message = (
+            f"Some defaults can be told from good loans without error by {listed(names)}. "
+            "Firth's penalty keeps the coefficients finite."
+        )
+        remarks.warn("firth_penalty", None, message)
+        return maximise(firth(LOGIT), design.rows, 2000, may_separate=False)
