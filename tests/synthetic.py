@@ -69,9 +69,9 @@ def as_table(frame):
 def fit(data, **recipe):
     """The scorer and the summary."""
     table = data if isinstance(data, Table) else as_table(data)
-    recipe = {"dataset": "", "target": "default", "family": "logit", **recipe}
-    bundle, summary = train(table, Recipe.model_validate(recipe), max_terms=2000)
-    return Scorer(bundle), summary
+    recipe = {"dataset": "", "target": "default", "family": "logit", "validation": None} | recipe
+    trained = train(table, Recipe.model_validate(recipe), max_terms=2000)
+    return Scorer(trained.bundle), trained.summary
 
 
 def applicants(frame, count=20):

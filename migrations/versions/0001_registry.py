@@ -1,4 +1,4 @@
-"""Data sets, models, versions, aliases and jobs."""
+"""Data sets, models, versions, validations, aliases and jobs."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -35,8 +35,18 @@ def upgrade() -> None:
         sa.Column("digest", sa.String(64), nullable=False),
         sa.Column("bundle", sa.Text, nullable=False),
         sa.Column("document", sa.Text, nullable=False),
+        sa.Column("held_out", sa.LargeBinary),
         sa.Column("created_at", sa.DateTime, nullable=False),
     )
+    op.create_table(
+        "validations",
+        sa.Column("id", sa.String(32), primary_key=True),
+        sa.Column("model", sa.String(64), nullable=False),
+        sa.Column("version", sa.Integer, nullable=False),
+        sa.Column("document", sa.Text, nullable=False),
+        sa.ForeignKeyConstraint(["model", "version"], ["versions.model", "versions.number"]),
+    )
+    op.create_index("ix_validations_model_version", "validations", ["model", "version"])
     op.create_table(
         "alias_changes",
         sa.Column("id", sa.Integer, primary_key=True),

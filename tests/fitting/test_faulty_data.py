@@ -185,7 +185,7 @@ def test_every_row_that_is_left_out_is_counted():
         "other_target": 7,
         "zero_weight": 3,
     }
-    assert summary.row_counts.model_dump() == counts
+    assert summary.row_counts.model_dump(exclude_defaults=True) == counts
 
 
 def test_a_target_of_ones_and_twos_is_not_guessed():

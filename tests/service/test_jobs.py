@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -16,6 +17,7 @@ SLOW = {
     "penalty": "firth",
     "categorical": ["age"],
     "quadratic": True,
+    "validation": None,
 }
 
 
@@ -62,7 +64,14 @@ def test_a_cancelled_job_is_stopped_and_makes_no_version(server, large, name):
     running(server, job)
     busy = psutil.Process(server.process.pid).children()
     assert expect(server.http.delete(job), 200)["status"] == "cancelled"
-    until(lambda: not all(process.is_running() for process in busy))
+
+    def is_idle(process):  # it stopped by itself at its next report of progress, or was ended
+        with suppress(psutil.NoSuchProcess):
+            return process.cpu_percent(0.3) == 0
+        return True
+
+    until(lambda: all(map(is_idle, busy)))
+    assert server.http.get(job).json()["status"] == "cancelled"
     expect(server.http.get(f"/v1/models/{name}"), 404)
 
 

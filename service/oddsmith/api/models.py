@@ -15,14 +15,16 @@ from oddsmith.api.routing import (
     NumericCursor,
     Page,
     Ref,
+    Resolved,
     Running,
     new_router,
 )
 from oddsmith.registry import aliases, versions
 from oddsmith.registry.aliases import AliasChange
 from oddsmith.registry.versions import Model, Version
+from oddsmith.training.assessment import Revision
 from oddsmith.training.recipe import Recipe
-from oddsmith.workflows.orders import Train
+from oddsmith.workflows.orders import Revise, Train
 from oddsmith.workflows.promotion import Promotion, Rollback, move
 
 router = new_router("models")
@@ -78,6 +80,25 @@ def get_version(service: Running, name: Name, ref: Ref) -> Version:
     """A version with its recipe, estimates and statistics."""
     with service.database.read() as transaction:
         return versions.get_version(transaction, name, ref)
+
+
+@router.post(
+    "/v1/models/{name}/versions/{ref}/revisions",
+    status_code=201,
+    response_model=Version,
+    responses=STILL_RUNNING,
+)
+async def revise_version(
+    service: Running,
+    name: Name,
+    version: Resolved,
+    revision: Revision,
+    wait: Wait = DEFAULT_WAIT,
+    key: IdempotencyKey = None,
+) -> Response:
+    """Makes the model's next version from this one, with the same fit and another policy."""
+    order = Revise(model=name, version=version, revision=revision)
+    return await run_job(service, order, wait, key, _new_version)
 
 
 @router.put("/v1/models/{name}/aliases/{alias}")

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from oddsmith.api.bodies import parse_json, read_json_bytes
 from oddsmith.api.responses import PROBLEM_TYPE
 from oddsmith.errors import InvalidError, quoted, suggestion
-from oddsmith.registry.versions import NAME_PATTERN
+from oddsmith.registry.versions import NAME_PATTERN, resolve
 from oddsmith.workflows.service import Service
 
 Item = TypeVar("Item")
@@ -24,6 +24,15 @@ async def _service(request: Request) -> Service:
 Running = Annotated[Service, Depends(_service)]
 Name = Annotated[str, Path(pattern=NAME_PATTERN, description="Letters, digits, `-` and `_`.")]
 Ref = Annotated[str, Path(pattern=NAME_PATTERN, description="A number, an alias or `latest`.")]
+
+
+def _resolved(service: Running, name: Name, ref: Ref) -> int:
+    with service.database.read() as transaction:
+        return resolve(transaction, name, ref)
+
+
+Resolved = Annotated[int, Depends(_resolved)]
+"""The number of the version that the path names."""
 Id = Annotated[str, Path(pattern=r"^[^\x00]{1,100}$")]
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Cursor = Annotated[

@@ -77,17 +77,22 @@ class DummyFactor(Frozen):
 Factor = Annotated[NumberFactor | DummyFactor, Field(discriminator="kind")]
 
 
-class Bin(Frozen):
+class Bounds(Frozen):
+    """Which values a bin holds."""
+
     kind: BinKind
     label: str
-    weight: float
-    points: float | None = None
-    """The printed points. Only a model that is one table has them."""
     upper: float | None = None
     """A range runs from above the range before it up to and including this; the last has none."""
     value: float | None = None
     """The special value."""
     categories: tuple[str, ...] = ()
+
+
+class Bin(Bounds):
+    weight: float
+    points: float | None = None
+    """The printed points. Only a model that is one table has them."""
 
 
 class CurveTerm(Frozen):

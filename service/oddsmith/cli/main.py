@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from oddsmith import __version__
-from oddsmith.cli import data, models, score, serve, train
+from oddsmith.cli import data, models, report, score, serve, train
 from oddsmith.errors import OddsmithError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -18,6 +18,8 @@ for command in (
     models.promote,
     models.rollback,
     score.score,
+    report.validate,
+    report.report,
 ):
     app.command()(command)
 

@@ -49,7 +49,7 @@ def models(
         )
     aliases = client.call("GET", route("models", name))["aliases"]
     return print_table(
-        ("version", "family", "created (UTC)", "rows", "pseudo-R²", "aliases"),
+        ("version", "family", "created (UTC)", "rows", "pseudo-R²", "held-out AUC", "aliases"),
         (
             (
                 str(each["version"]),
@@ -57,11 +57,12 @@ def models(
                 each["created_at"][:16].replace("T", " "),
                 str(each["statistics"]["rows"]),
                 figure(each["statistics"]["pseudo_r2"], ".4f"),
+                figure(((each["validation"] or {}).get("discrimination") or {}).get("auc"), ".4f"),
                 ", ".join(alias for alias, number in aliases.items() if number == each["version"]),
             )
             for each in items
         ),
-        left=(1, 2, 5),
+        left=(1, 2, 6),
     )
 
 

@@ -13,7 +13,24 @@ def print_version(version: Document) -> None:
     if version["coefficients"]:
         _print_coefficients(version["coefficients"], version["recipe"]["confidence"])
     _print_statistics(statistics)
+    if version["in_sample"]:
+        print_performance("In-sample", version["in_sample"])
+    if version["validation"]:
+        print_performance(
+            f"Out of sample ({version['validation']['method']})", version["validation"]
+        )
+    print()
     print_warnings(version)
+
+
+def print_performance(title: str, found: Document) -> None:
+    parts, calibration = [], found["calibration"]
+    if ranking := found["discrimination"]:
+        interval = " to ".join(f"{end:.4f}" for end in ranking["auc_interval"] or ())
+        parts += [f"AUC {ranking['auc']:.4f}" + (interval and f" ({interval})")]
+        parts += [f"K-S {ranking['ks']:.4f}"]
+    parts += [f"log loss {calibration['log_loss']:.4f}", f"mean PD {calibration['mean_pd']:.2%}"]
+    print(f"{title}: {', '.join(parts)}, default rate {calibration['default_rate']:.2%}")
 
 
 def _print_coefficients(coefficients: list[Document], confidence: float) -> None:
@@ -71,4 +88,4 @@ def _print_statistics(found: Document) -> None:
     if found["wald_statistic"] is not None:
         tests += f"; Wald {found['wald_statistic']:.3f}, p {found['wald_p_value']:.3g}"
         tests += f"; {found['standard_errors']} standard errors; {found['iterations']} iterations"
-    print(f"{tests}\n")
+    print(tests)

@@ -42,6 +42,7 @@ def maximise(
     max_iterations: int = 100,
     may_separate: bool = True,
     beta: FloatArray | None = None,
+    tolerance: float = _SMALL_STEP,
 ) -> Maximum:
     """`beta` is where to start, if a fit close to this one is known."""
     if beta is None:
@@ -56,7 +57,7 @@ def maximise(
             break
         if may_separate and iteration >= _SUSPICIOUS_ITERATION:
             _check_separation(rows, step, beta)
-        if np.abs(step).max() < _SMALL_STEP or step @ at.gradient < _NO_RISE * mass:
+        if np.abs(step).max() < tolerance or step @ at.gradient < _NO_RISE * mass:
             return Maximum(beta + step, at, iteration)
         for _ in range(_HALVINGS):
             trial = objective(rows, beta + step)

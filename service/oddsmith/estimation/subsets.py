@@ -17,6 +17,7 @@ class Candidates:
     """The average of the two classes' covariances."""
     clashes: BoolArray
     """The pairs that may not enter together."""
+    required: BoolArray
 
     def exhaustive(self) -> list[int]:
         """Entry k of each array is of the subset whose members are the bits of k."""
@@ -25,15 +26,17 @@ class Candidates:
             added = self.covariance[j, j] + 2 * _subset_sums(self.covariance[j, :j])
             variances = np.append(variances, variances + added)
             clashes = np.append(clashes, clashes | (_subset_sums(self.clashes[j, :j]) > 0))
+        clashes |= _subset_sums(self.required) < self.required.sum()
         best = int(np.where(clashes, -1, _divergences(_subset_sums(self.gaps), variances)).argmax())
         return [j for j in range(len(self.gaps)) if best >> j & 1]
 
     def stepwise(self) -> list[int]:
         """Repeats the best step: dropping a column, or adding one in place of its rivals."""
-        chosen, best = np.zeros(len(self.gaps), bool), 0.0
+        chosen, best = self.required, 0.0
         while True:
             steps = chosen & ~self.clashes
             np.fill_diagonal(steps, ~chosen)
+            steps = np.vstack([chosen, steps[steps[:, self.required].all(axis=1)]])
             variances = ((steps @ self.covariance) * steps).sum(axis=1)
             divergences = _divergences(steps @ self.gaps, variances)
             if not divergences.max() > best * (1 + 1e-12):

@@ -25,6 +25,14 @@ def quantiles(x: FloatArray, levels: Sequence[float] | FloatArray, weights: Weig
     return result
 
 
+def evenly_spaced(ascending: FloatArray, weights: FloatArray) -> FloatArray:
+    """10,000 of the values, at even steps of weight: the same distribution without the weights."""
+    ends = np.cumsum(weights)
+    positions = np.searchsorted(ends, (np.arange(10_000) + 0.5) / 10_000 * ends[-1])
+    values: FloatArray = ascending[positions]
+    return values
+
+
 def mean(x: FloatArray, weights: Weights) -> float:
     return float(x.mean() if weights is None else x @ weights / weights.sum())
 

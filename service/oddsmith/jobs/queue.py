@@ -81,7 +81,7 @@ class Queue:
         idempotency_key: str | None,
         upload: Upload | None = None,
     ) -> str:
-        document = payload.model_dump_json()
+        document = payload.model_dump_json(exclude_unset=True)  # null and absent may differ
         fingerprint = hashlib.sha256(f"{kind} {document}".encode())
         if upload is not None:
             upload.make_durable()

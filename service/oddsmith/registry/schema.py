@@ -84,7 +84,20 @@ versions = Table(
     Column("digest", String(64), nullable=False),
     Column("bundle", Text, nullable=False),
     Column("document", Text, nullable=False),
+    # The validation's scores and outcomes, which revisions and studies of cut-offs go back to.
+    Column("held_out", LargeBinary),
     Column("created_at", Moment, nullable=False),
+)
+
+validations = Table(
+    "validations",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("model", String(64), nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("document", Text, nullable=False),
+    ForeignKeyConstraint(["model", "version"], ["versions.model", "versions.number"]),
+    Index(None, "model", "version"),
 )
 
 alias_changes = Table(

@@ -3,6 +3,7 @@
 import re
 from datetime import datetime
 
+from pydantic import JsonValue
 from sqlalchemy import ColumnElement, insert, select
 
 from oddsmith import __version__
@@ -15,6 +16,7 @@ from oddsmith.registry.database import Transaction, upsert
 from oddsmith.registry.schema import aliases, models, now, versions
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.summary import Summary
+from oddsmith.validation.ranking import Ranking
 
 LATEST = "latest"
 NAME_PATTERN = "^[A-Za-z0-9_-]{1,64}$"
@@ -25,6 +27,8 @@ class Origin(Frozen):
     dataset_digest: str | None
     revised_from: int | None = None
     """The version whose fit this one keeps."""
+    revision: dict[str, JsonValue] | None = None
+    """The request that made this one from it."""
 
 
 class _Heading(Frozen):
@@ -56,7 +60,12 @@ class Model(Frozen):
 
 
 def add_version(
-    transaction: Transaction, model: str, bundle: Bundle, origin: Origin, summary: Summary
+    transaction: Transaction,
+    model: str,
+    bundle: Bundle,
+    origin: Origin,
+    summary: Summary,
+    held_out: Ranking | None = None,
 ) -> Version:
     # The counter's row stays locked until the commit, so no two versions get one number.
     number = transaction.scalar(
@@ -87,6 +96,7 @@ def add_version(
             digest=version.digest,
             bundle=document,
             document=version.model_dump_json(),
+            held_out=held_out and held_out.to_bytes(),
             created_at=version.created_at,
         )
     )
@@ -161,6 +171,11 @@ def get_bundle(transaction: Transaction, name: str, number: int) -> Bundle:
         select(versions.c.bundle, versions.c.digest).where(_is(name, number))
     ).one()
     return Bundle.from_document(row.bundle, row.digest)
+
+
+def get_held_out(transaction: Transaction, name: str, number: int) -> Ranking | None:
+    content = transaction.scalar(select(versions.c.held_out).where(_is(name, number)))
+    return None if content is None else Ranking.from_bytes(content)
 
 
 def list_versions(transaction: Transaction, name: str, after: int, limit: int) -> list[Version]:

@@ -2,13 +2,14 @@
 
 import math
 from bisect import bisect_left
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray, IntArray, Real
 from oddsmith.bundle.links import LINKS, LOGIT
 from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.policy import Cutoff
 from oddsmith.bundle.terms import Term
 
 Verdict = Literal["approve", "refer", "decline"]
@@ -23,6 +24,13 @@ class Ladder:
         self._bounds = [b for b in max_pds if b is not None] or [
             -b for b in min_points if b is not None
         ]
+
+    @classmethod
+    def of_verdicts(cls, cutoff: Cutoff) -> Self:
+        ends = [cutoff.pd if cutoff.points is None else cutoff.points] * 2
+        if cutoff.refer is not None:
+            ends[0] = cutoff.refer
+        return cls(ends, []) if cutoff.points is None else cls([], ends)
 
     def one(self, pd: float, points: float) -> int:
         return bisect_left(self._bounds, -points if self._by_points else pd)
@@ -60,12 +68,7 @@ class Outcome:
         self.grade_names = [grade.name for grade in bundle.grades]
         bounded = bundle.grades[:-1]
         self.grades = Ladder([g.max_pd for g in bounded], [g.min_points for g in bounded])
-        self.verdicts: Ladder | None = None
-        if (cutoff := bundle.cutoff) is not None:
-            ends = [cutoff.pd if cutoff.points is None else cutoff.points] * 2
-            if cutoff.refer is not None:
-                ends[0] = cutoff.refer
-            self.verdicts = Ladder(ends, []) if cutoff.points is None else Ladder([], ends)
+        self.verdicts = None if bundle.cutoff is None else Ladder.of_verdicts(bundle.cutoff)
 
     def linear_score(self, total: Real) -> Real:
         return self.shift + self.slope * total

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from oddsmith.bundle.base import Columns, FloatArray, IntArray, Real
-from oddsmith.bundle.terms import Bin, BinnedTerm, CurveTerm, NumberFactor, ProductTerm, Term
+from oddsmith.bundle.terms import BinnedTerm, Bounds, CurveTerm, NumberFactor, ProductTerm, Term
 from oddsmith.bundle.variables import Variable
 
 Values = list[float]
@@ -111,7 +111,7 @@ class CompiledProduct:
 class BinFinder:
     """Which of a variable's bins each value falls in. Ranges come first among the bins."""
 
-    def __init__(self, bins: Sequence[Bin], variable: Variable) -> None:
+    def __init__(self, bins: Sequence[Bounds], variable: Variable) -> None:
         kinds = [bin_.kind for bin_ in bins]
         self.edges = [bin_.upper for bin_ in bins if bin_.upper is not None]
         self.missing = kinds.index("missing")

@@ -8,12 +8,14 @@ import numpy as np
 
 from oddsmith.bundle.base import FloatArray, IntArray, number_text
 from oddsmith.bundle.dates import date_text
-from oddsmith.bundle.terms import Bin
+from oddsmith.bundle.terms import Bin, Bounds
 from oddsmith.bundle.variables import Variable
 from oddsmith.errors import Notice, quoted
+from oddsmith.estimation.merging import Shape
 from oddsmith.estimation.weighted import as_counts
 from oddsmith.scoring.terms import BinFinder
 from oddsmith.training.sample import Sample
+from oddsmith.training.summary import Characteristic, ScorecardBin
 from oddsmith.validation.evidence import information_value, weight_of_evidence
 from oddsmith.validation.ranking import ordered_auc
 
@@ -90,8 +92,35 @@ class Tally:
         return bool(enough and (is_sorted or self.bads[pure].sum() >= 0.4 * self.bads.sum()))
 
 
-def positions_in(sample: Sample, variable: Variable, bins: Sequence[Bin]) -> IntArray:
+def positions_in(sample: Sample, variable: Variable, bins: Sequence[Bounds]) -> IntArray:
     return BinFinder(bins, variable).many(sample.columns[variable.name])
+
+
+def characteristic(
+    sample: Sample,
+    name: str,
+    bins: Sequence[Bin],
+    tally: Tally,
+    shape: Shape | None = None,
+    mean_pds: FloatArray | None = None,
+) -> Characteristic:
+    """The table that a version shows of an input. Its points come later, with the scale."""
+    mass, population = tally.mass, tally.goods * sample.good_weight + tally.bads
+    rows = (
+        ScorecardBin(
+            **bin_.model_dump(exclude={"weight", "points"}),
+            count=int(tally.rows[i]),
+            defaults=int(tally.defaults[i]),
+            share=population[i] / population.sum(),
+            default_rate=tally.bads[i] / mass[i] if mass[i] else None,
+            woe=woe,
+            mean_pd=mean_pds[i] if mean_pds is not None and mass[i] else None,
+        )
+        for i, (bin_, woe) in enumerate(zip(bins, tally.woe.tolist(), strict=True))
+    )
+    return Characteristic(
+        feature=name, information_value=tally.information_value, shape=shape, bins=tuple(rows)
+    )
 
 
 def leak_notice(name: str) -> Notice:

@@ -12,12 +12,12 @@ from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import Bin, BinnedTerm
 from oddsmith.errors import listed, quoted
 from oddsmith.estimation.merging import Runs, Shape, best_partition, shape_of, simplest_partition
-from oddsmith.training.bins import Tally, group_bins, range_bins
+from oddsmith.training.bins import Tally, characteristic, group_bins, range_bins
 from oddsmith.training.fine_inputs import FineInput
 from oddsmith.training.fit import Fit, Remarks
 from oddsmith.training.inference import fit_statistics
 from oddsmith.training.sample import Sample
-from oddsmith.training.summary import Characteristic, ScorecardBin, Summary
+from oddsmith.training.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -118,27 +118,6 @@ class CoarseInput:
         ranges = self.weights[[bin_.kind == "range" for bin_ in self.bins]]
         return self.fine.shape or (shape_of(ranges) if len(ranges) > 1 else None)
 
-    @property
-    def characteristic(self) -> Characteristic:
-        """Without points, which come with the scale."""
-        tally, mass = self.tally, self.tally.mass
-        bins = (
-            ScorecardBin(
-                **bin_.model_dump(exclude={"weight"}),
-                count=int(tally.rows[i]),
-                defaults=int(tally.defaults[i]),
-                default_rate=tally.bads[i] / mass[i] if mass[i] else None,
-                woe=woe,
-            )
-            for i, (bin_, woe) in enumerate(zip(self.bins, tally.woe.tolist(), strict=True))
-        )
-        return Characteristic(
-            feature=self.fine.name,
-            information_value=tally.information_value,
-            shape=self.shape,
-            bins=tuple(bins),
-        )
-
 
 def table_fit(
     sample: Sample,
@@ -160,13 +139,12 @@ def table_fit(
         intercept=intercept + sample.oversampling_shift,
         terms=tuple(each.term for each in inputs),
     )
-    return Fit(
-        bundle,
-        remarks,
-        lambda: summarise().model_copy(
-            update={"scorecard": tuple(each.characteristic for each in inputs)}
-        ),
-    )
+
+    def with_table() -> Summary:
+        table = (characteristic(sample, e.fine.name, e.bins, e.tally, e.shape) for e in inputs)
+        return summarise().model_copy(update={"scorecard": tuple(table)})
+
+    return Fit(bundle, remarks, with_table)
 
 
 def flat_fit(sample: Sample, family: str, inputs: Sequence[FineInput], remarks: Remarks) -> Fit:

@@ -34,12 +34,15 @@ def fit_divergence(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     columns = [evidence_column(merge) for merge in merges]
     goods, bads = sample.row_weights * ~sample.defaults, sample.row_weights * sample.defaults
     clashes = np.abs(correlation_matrix(columns, sample.row_weights)) > search.max_correlation
+    required = np.array([merge.fine.name in sample.required for merge in merges])
+    clashes[np.ix_(required, required)] = False
     np.fill_diagonal(clashes, False)
     # The gap between the classes' mean weights of evidence is the information value.
     candidates = Candidates(
         gaps=np.array([merge.tally.information_value for merge in merges]),
         covariance=(covariance_matrix(columns, goods) + covariance_matrix(columns, bads)) / 2,
         clashes=clashes,
+        required=required,
     )
     is_small = len(merges) <= search.exhaustive_up_to
     chosen = candidates.exhaustive() if is_small else candidates.stepwise()

@@ -6,20 +6,24 @@ from functools import partial
 
 from pydantic import BaseModel
 
+from oddsmith.bundle.links import Link
 from oddsmith.errors import InvalidError, listed
 from oddsmith.training.divergence import fit_divergence
 from oddsmith.training.fit import Fit
+from oddsmith.training.identification import Design
 from oddsmith.training.recipe import FamilyName, Recipe
-from oddsmith.training.regression import fit_regression
+from oddsmith.training.regression import candidate_design, fit_regression
 from oddsmith.training.sample import Sample
 from oddsmith.training.scorecard import fit_scorecard
-from oddsmith.training.woe import fit_woe
+from oddsmith.training.woe import candidate_evidence, fit_woe
 
 
 @dataclass(frozen=True)
 class Family:
     fit: Callable[[Sample, Recipe, int], Fit]
     """Takes the sample, the recipe and the limit on terms."""
+    regression: Callable[[Sample, Recipe, int], tuple[Design, Link]]
+    """The same, for the regression by whose likelihood inputs are selected."""
     options: frozenset[str]
     """Of the recipe's and features' keys that not every family has, those that this one uses."""
 
@@ -36,11 +40,15 @@ _REGRESSION = _INFERENCE | {
 _BINNING = frozenset({"binning", "shape", "cuts", "groups", "max_bins"})
 
 FAMILIES: dict[FamilyName, Family] = {
-    "logit": Family(partial(fit_regression, "logit"), _REGRESSION),
-    "probit": Family(partial(fit_regression, "probit"), _REGRESSION),
-    "scorecard": Family(fit_scorecard, _BINNING),
-    "woe": Family(fit_woe, _BINNING | _INFERENCE | {"wrong_signs"}),
-    "divergence": Family(fit_divergence, _BINNING | {"search"}),
+    "logit": Family(
+        partial(fit_regression, "logit"), partial(candidate_design, "logit"), _REGRESSION
+    ),
+    "probit": Family(
+        partial(fit_regression, "probit"), partial(candidate_design, "probit"), _REGRESSION
+    ),
+    "scorecard": Family(fit_scorecard, candidate_evidence, _BINNING),
+    "woe": Family(fit_woe, candidate_evidence, _BINNING | _INFERENCE | {"wrong_signs"}),
+    "divergence": Family(fit_divergence, candidate_evidence, _BINNING | {"search"}),
 }
 
 

@@ -35,23 +35,31 @@ class Outcomes:
 
 
 def read_outcomes(
-    table: Table, target: str, bad: Label | None, good: Label | None, weight: str | None
+    table: Table,
+    target: str,
+    bad: Label | None,
+    good: Label | None,
+    weight: str | None,
+    one_class: bool = False,
 ) -> Outcomes:
+    """`one_class` admits data without defaults, or without good loans, as a back-test may have."""
     notation = table.info(target, "target").notation
     codes, labels = table.categories(target)
     index = CategoryIndex(labels, notation)
     name, values = quoted(target), listed(labels)
 
     def code_of(label: Label, field: str) -> float:
-        if not (code := index.code(label)) >= 0:
+        if not (code := index.code(label)) >= 0 and len(labels) > 1:
             detail = f"{name} never is {quoted(label)}. Set `{field}` to one of {values}."
             raise InvalidError("invalid_target", detail, field)
         return code
 
-    if len(labels) < 2:
+    if len(labels) < 2 - one_class:
         found = f"is {values} in every row" if labels else "is empty"
         detail = f"{name} {found}. The data must hold both defaults and good loans."
         raise InvalidError("one_class", detail, "target")
+    if bad is None and len(labels) == 1 and category_key(labels[0]) in ("0", "1", "false", "true"):
+        bad = "true" if labels[0].isalpha() else 1
     if bad is None:
         bad = next((label for label in labels if category_key(label) in ("1", "true")), None)
         # Coded 1 and 2, as in the German credit data, 1 is usually the good class.
@@ -71,7 +79,7 @@ def read_outcomes(
 
     weights = None if weight is None else _weights(table, weight, classified)
     used = classified if weights is None else classified & (weights > 0)
-    if defaults[used].all() or not defaults[used].any():
+    if not used.any() or not (one_class or 0 < defaults[used].sum() < used.sum()):
         detail = f"The rows that count have one class of {name}. Check `bad`, `good` and `weight`."
         raise InvalidError("one_class", detail, "target")
     counts = RowCounts(

@@ -2,12 +2,10 @@
 
 import string
 from collections.abc import Callable, Collection
-from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
-from oddsmith.bundle.base import BoolArray, FloatArray
+from oddsmith.bundle.base import BoolArray
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Calibration, Cutoff, Grade, Reasons
 from oddsmith.errors import InvalidError, quoted, suggestion
@@ -17,87 +15,97 @@ from oddsmith.estimation.likelihood import shift_to_mean
 from oddsmith.estimation.merging import best_partition, binomial_runs, run_sums
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.terms import range_positions
-from oddsmith.training.bins import Tally
-from oddsmith.training.cutoffs import cutoff_by_rule
 from oddsmith.training.fit import Remarks
 from oddsmith.training.points import scaled
-from oddsmith.training.policy_spec import CutoffRule, PolicySpec, ReasonsSpec
+from oddsmith.training.policy_spec import PolicySpec, ReasonsSpec
 from oddsmith.training.sample import Sample
+from oddsmith.validation.cutoff_rules import CutoffRule
+from oddsmith.validation.cutoffs import Cutoffs
+from oddsmith.validation.scored import Scored
 
-EVERYTHING = frozenset(PolicySpec.model_fields)
+EVERYTHING = frozenset({*PolicySpec.model_fields, "baseline"})
 # The applicants "just above the cut-off" are this share of all, and at least this many.
 _MARGINAL_SHARE, _MARGINAL_ROWS = 0.05, 30
 
 
-def apply_policy(
+def calibrated(
     bundle: Bundle,
     spec: PolicySpec,
     sample: Callable[[], Sample],
+    changed: Collection[str] = EVERYTHING,
+) -> Bundle:
+    """Redoes the calibration and the scale if they `changed`. `sample` is called only if needed."""
+    if "average_default_rate" in changed:
+        bundle = recalibrated(bundle, spec.average_default_rate, sample)
+    elif "scale" not in changed:
+        return bundle
+    log_odds = None
+    if spec.scale.range and not bundle.table:
+        evaluator = Evaluator(bundle)
+        scores = evaluator.outcome.linear_score(evaluator.totals(sample().columns))
+        log_odds = evaluator.outcome.link.many_log_odds(scores)
+    return scaled(bundle, spec.scale, log_odds)
+
+
+def with_decisions(
+    bundle: Bundle,
+    spec: PolicySpec,
+    sample: Callable[[], Sample],
+    scored: Callable[[], Scored],
     remarks: Remarks,
     changed: Collection[str] = EVERYTHING,
 ) -> Bundle:
-    """Redoes the `changed` parts and what rests on them. `sample` is called only if needed."""
-    recalibrates = "average_default_rate" in changed and spec.average_default_rate is not None
-    rescales = recalibrates or "scale" in changed
-    if spec.average_default_rate is not None and recalibrates:
-        bundle = recalibrated(bundle, spec.average_default_rate, sample())
-    # Whole points move every PD a little, and so do the things found from PDs.
-    moves_pds = recalibrates or (rescales and (spec.scale.whole or bundle.scale.whole))
-    reweighs = rescales and bool(bundle.table) and (spec.scale.whole or bundle.scale.whole)
-    if rescales:
-        log_odds = None
-        if spec.scale.range and not bundle.table:
-            evaluator = Evaluator(bundle)
-            scores = evaluator.outcome.linear_score(evaluator.totals(sample().columns))
-            log_odds = evaluator.outcome.link.many_log_odds(scores)
-        bundle = scaled(bundle, spec.scale, log_odds)
-
-    evaluator = Evaluator(bundle)
-
-    @cache
-    def pds() -> FloatArray:
-        return evaluator.outcome.many(evaluator.totals(sample().columns))[1]
-
+    """Redoes the grades, the cut-off and the reasons' `baseline`, where they `changed`."""
     update: dict[str, object] = {}
-    if not isinstance(spec.grades, int):
-        update["grades"] = spec.grades or ()
-    elif "grades" in changed or moves_pds:
-        update["grades"] = _derived_grades(pds(), sample(), spec.grades)
-    if not isinstance(spec.cutoff, CutoffRule):
-        update["cutoff"] = spec.cutoff
-    elif "cutoff" in changed or moves_pds:
-        update["cutoff"] = cutoff_by_rule(spec.cutoff, pds(), sample())
+    if "grades" in changed:
+        update["grades"] = (
+            _derived_grades(scored(), spec.grades)
+            if isinstance(spec.grades, int)
+            else spec.grades or ()
+        )
+    if "cutoff" in changed:
+        rule = spec.cutoff
+        update["cutoff"] = Cutoffs(scored(), rule).cutoff if isinstance(rule, CutoffRule) else rule
     bundle = bundle.model_copy(update=update)
 
     _check_texts(bundle, spec.reasons, remarks)
     reasons = bundle.reasons
-    moves_baseline = spec.reasons.baseline == "cutoff" and (rescales or "cutoff" in changed)
-    if reasons is None or reasons.baseline != spec.reasons.baseline or moves_baseline or reweighs:
+    if reasons is None or "baseline" in changed:
         reasons = _baseline(bundle, spec.reasons, sample())
     texts = {name: text for name, text in spec.reasons.texts.items() if name in bundle.variables}
     reasons = reasons.model_copy(update={"limit": spec.reasons.limit, "texts": texts})
     return bundle.model_copy(update={"reasons": reasons})
 
 
-def recalibrated(bundle: Bundle, default_rate: float, sample: Sample) -> Bundle:
-    """Shifts the score until the mean PD over the sample is `default_rate`."""
-    exact = bundle.model_copy(update={"scale": bundle.scale.model_copy(update={"whole": False})})
-    evaluator = Evaluator(exact)
-    scores = evaluator.outcome.linear_score(evaluator.totals(sample.columns))
+def recalibrated(
+    bundle: Bundle, default_rate: float | None, sample: Callable[[], Sample]
+) -> Bundle:
+    """Shifts the score until the mean PD over the sample is `default_rate`; None undoes that."""
+    shift, old = 0.0, bundle.calibration
+    if default_rate is not None:
+        exact = bundle.model_copy(
+            update={"scale": bundle.scale.model_copy(update={"whole": False})}
+        )
+        evaluator, loans = Evaluator(exact), sample()
+        link, scores = (
+            evaluator.outcome.link,
+            evaluator.outcome.linear_score(evaluator.totals(loans.columns)),
+        )
+        shift = old.shift + shift_to_mean(link, scores, loans.population_weights, default_rate)
+    return bundle.model_copy(update={"calibration": Calibration(shift=shift, slope=old.slope)})
 
-    shift = shift_to_mean(evaluator.outcome.link, scores, sample.population_weights, default_rate)
-    old = bundle.calibration
-    return bundle.model_copy(
-        update={"calibration": Calibration(shift=old.shift + shift, slope=old.slope)}
-    )
 
-
-def _derived_grades(pds: FloatArray, sample: Sample, most: int) -> tuple[Grade, ...]:
+def _derived_grades(scored: Scored, most: int) -> tuple[Grade, ...]:
     """The likeliest partition of the PDs whose default rates rise from each grade to the next."""
-    edges = [edge for edge in fine_edges(pds, 40) if 0 < edge < 1]
-    ranked = replace(sample, weights=sample.population_weights)
-    tally = Tally.of(ranked, range_positions(edges, pds), len(edges) + 1)
-    runs = binomial_runs(tally.goods, tally.bads, run_sums(tally.rows) >= len(pds) / (4 * most))
+    edges = [
+        e for e in fine_edges(weighted.evenly_spaced(scored.pds, scored.mass), 40) if 0 < e < 1
+    ]
+    positions = range_positions(edges, scored.pds)
+    goods, bads = (
+        np.bincount(positions, each, len(edges) + 1).astype(np.float64)
+        for each in (scored.population_goods, scored.bads)
+    )
+    runs = binomial_runs(goods, bads, run_sums(goods + bads) >= scored.mass.sum() / (4 * most))
     bounds = [*(edges[cut - 1] for cut in best_partition(runs, "increasing", most).cuts), None]
     return tuple(
         Grade(name=name, max_pd=bound)

@@ -7,6 +7,7 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 
 from oddsmith.bundle.base import Count, Frozen, Number, Probability
 from oddsmith.bundle.policy import Cutoff, Grade, ReasonText
+from oddsmith.validation.cutoff_rules import CutoffRule
 
 Points = Annotated[Number, Field(ge=-1e6, le=1e6)]
 
@@ -31,12 +32,6 @@ class ScaleSpec(Frozen):
             if self.whole and (self.range[0] % 1 or self.range[1] % 1):
                 raise ValueError("with whole points, the ends of range must be whole")
         return self
-
-
-class CutoffRule(Frozen):
-    """A cut-off to be found on the data."""
-
-    rule: Literal["weighted_mean", "mahalanobis"]
 
 
 class ReasonsSpec(Frozen):

@@ -15,6 +15,8 @@ from oddsmith.training.options import (
     SearchSpec,
 )
 from oddsmith.training.policy_spec import PolicySpec
+from oddsmith.training.selection_spec import SelectionSpec
+from oddsmith.training.validation_spec import ValidationSpec
 
 FamilyName = Literal["logit", "probit", "scorecard", "woe", "divergence"]
 SpecialValues = Annotated[tuple[Number, ...], Field(max_length=50)]
@@ -41,6 +43,10 @@ class Recipe(PolicySpec):
     """The true default rate, where defaults are oversampled."""
     seed: Count = Field(0, ge=0, lt=2**32)
 
+    validation: ValidationSpec | None = ValidationSpec()
+    """Null turns it off."""
+    selection: SelectionSpec | None = None
+
     intercept: StrictBool = True
     products: tuple[Annotated[tuple[str, ...], Field(min_length=2, max_length=4)], ...] = ()
     quadratic: StrictBool = False
@@ -60,7 +66,8 @@ class Recipe(PolicySpec):
     @property
     def bookkeeping_columns(self) -> set[str | None]:
         """The columns with a role other than input."""
-        return {self.target, self.weight, self.cluster}
+        split_by = (self.validation.group, self.validation.time) if self.validation else ()
+        return {self.target, self.weight, self.cluster, *split_by}
 
     @field_serializer("features")
     def _briefly(self, features: tuple[Feature, ...] | None) -> list[Any] | None:

@@ -11,7 +11,7 @@ from oddsmith.errors import InvalidError, LimitError, quoted
 from oddsmith.estimation.likelihood import firth, likelihood, ridge, sandwich
 from oddsmith.estimation.newton import Maximum, NoMaximumError, maximise
 from oddsmith.training.average_effects import marginal_effects
-from oddsmith.training.design import build_blocks
+from oddsmith.training.design import Block, build_blocks
 from oddsmith.training.fit import Fit, Remarks
 from oddsmith.training.identification import (
     INTERCEPT,
@@ -31,21 +31,10 @@ StandardErrors = Literal["classic", "robust", "clustered"]
 
 def fit_regression(link_name: LinkName, sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     link, remarks = LINKS[link_name], Remarks()
-    # Only a logit with an intercept absorbs oversampling there. Any other model is fitted with
-    # the classes weighted back to the population (Manski and Lerman, 1977).
-    reweighted = sample.population_default_rate is not None and not (
-        link_name == "logit" and recipe.intercept
-    )
+    reweighted = _is_reweighted(link_name, recipe)
     weights = sample.population_weights if reweighted else sample.row_weights
     errors = standard_errors_of(recipe, reweighted)
-
-    blocks = build_blocks(sample, recipe)
-    if (terms := sum(len(block.regressors) for block in blocks)) > max_terms:
-        widest = max(blocks, key=lambda block: len(block.regressors))
-        source = f", {len(widest.regressors)} of them from {quoted(widest.column)}," * (
-            len(widest.regressors) > 9
-        )
-        raise LimitError(f"A model of {terms} terms{source}", "max_terms", max_terms)
+    blocks = _blocks(sample, recipe, max_terms)
     design = identified_design(
         sample, blocks, weights, recipe.intercept, bool(recipe.penalty), remarks
     )
@@ -78,6 +67,33 @@ def fit_regression(link_name: LinkName, sample: Sample, recipe: Recipe, max_term
         return summary.model_copy(update={"marginal_effects": effects})
 
     return Fit(bundle, remarks, summarise)
+
+
+def candidate_design(
+    link_name: LinkName, sample: Sample, recipe: Recipe, max_terms: int
+) -> tuple[Design, Link]:
+    """The design of all the inputs, whether or not it has a finite maximum."""
+    weights = sample.population_weights if _is_reweighted(link_name, recipe) else sample.row_weights
+    blocks = _blocks(sample, recipe, max_terms)
+    design = identified_design(sample, blocks, weights, recipe.intercept, True, Remarks())
+    return design, LINKS[link_name]
+
+
+def _is_reweighted(link_name: LinkName, recipe: Recipe) -> bool:
+    """Only a logit with an intercept absorbs oversampling there. Any other model is fitted with
+    the classes weighted back to the population (Manski and Lerman, 1977)."""
+    absorbs = link_name == "logit" and recipe.intercept
+    return recipe.population_default_rate is not None and not absorbs
+
+
+def _blocks(sample: Sample, recipe: Recipe, max_terms: int) -> list[Block]:
+    blocks = build_blocks(sample, recipe)
+    if (terms := sum(len(block.regressors) for block in blocks)) > max_terms:
+        widest = max(blocks, key=lambda block: len(block.regressors))
+        size = len(widest.regressors)
+        source = f", {size} of them from {quoted(widest.column)}," if size > 9 else ""
+        raise LimitError(f"A model of {terms} terms{source}", "max_terms", max_terms)
+    return blocks
 
 
 def standard_errors_of(recipe: Recipe, reweighted: bool = False) -> StandardErrors:

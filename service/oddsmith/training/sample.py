@@ -1,5 +1,6 @@
 """The rows and columns that a recipe trains on, as arrays."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -7,9 +8,14 @@ from typing import Self
 import numpy as np
 
 from oddsmith.bundle.base import BoolArray, Columns, FloatArray, IntArray
+from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.variables import Elapsed, Input, Ratio, Spread, Variable
 from oddsmith.estimation import weighted
+from oddsmith.scoring.evaluator import Evaluator
+from oddsmith.scoring.outcome import Outcome
 from oddsmith.training.options import Feature
+from oddsmith.validation.ranking import Ranking
+from oddsmith.validation.scored import Scored
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,8 @@ class Sample:
     features: tuple[Feature, ...] = ()
     listed: bool = False
     """Whether the recipe named the features. A listed one is refused, never silently left out."""
+    required: frozenset[str] = frozenset()
+    """Features that a family must not drop for being weak."""
 
     def __len__(self) -> int:
         return len(self.defaults)
@@ -58,6 +66,19 @@ class Sample:
         """What a logit's intercept needs added to speak of the population (Anderson, 1972)."""
         true, seen = self.population_default_rate, self.default_rate
         return 0.0 if true is None else -float(np.log((1 - true) / true * seen / (1 - seen)))
+
+    @property
+    def good_weight(self) -> float:
+        """How many of the population's good loans each one here stands for, beside a default."""
+        return math.exp(-self.oversampling_shift)
+
+    def ranking(self, bundle: Bundle) -> Ranking:
+        """The loans by the totals of a model's terms."""
+        totals = Evaluator(bundle).totals(self.columns)
+        return Ranking.of(totals, self.defaults, weighted.as_counts(self.row_weights))
+
+    def scored(self, bundle: Bundle) -> Scored:
+        return Scored.of(Outcome(bundle), self.ranking(bundle), self.good_weight)
 
     def ordinary(self, variable: Variable) -> tuple[FloatArray, BoolArray | slice]:
         """A variable's values that are neither missing nor special, and their rows."""

@@ -42,7 +42,7 @@ def fit_scorecard(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
         input_effects(each.tally.mass, each.ordinary, each.variable.type != "category")
         for each in inputs
     ]
-    required = [each.is_manual for each in inputs]
+    required = [each.is_manual or each.name in sample.required for each in inputs]
     smoothed = smooth(rows, effects, sample.defaults, as_counts(sample.row_weights), required)
 
     stiffness = np.diag(smoothed.curvature)
@@ -53,7 +53,7 @@ def fit_scorecard(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
         for each, span, useful in zip(inputs, rows.spans, smoothed.useful, strict=True)
     ]
     merges, weights = _closest_table(merges, smoothed)
-    stays = [merge.tells_apart or merge.fine.is_manual for merge in merges]
+    stays = [merge.tells_apart or must for merge, must in zip(merges, required, strict=True)]
     for each in compress(inputs, np.logical_not(stays)):
         within = f" while its risk must be {each.shape}" if each.shape not in (None, "free") else ""
         remarks.leave_out(each.name, "no_signal", f"adds nothing to the other inputs{within}")

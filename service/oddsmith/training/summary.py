@@ -3,9 +3,11 @@
 from typing import Literal
 
 from oddsmith.bundle.base import Frozen
-from oddsmith.bundle.terms import BinKind
+from oddsmith.bundle.terms import Bounds
 from oddsmith.errors import Notice
 from oddsmith.estimation.merging import Shape
+from oddsmith.training.validation_spec import Method
+from oddsmith.validation.figures import ChiSquareTest, Performance
 
 
 class Coefficient(Frozen):
@@ -60,18 +62,17 @@ class MarginalEffects(Frozen):
     at_means: tuple[MarginalEffect, ...]
 
 
-class ScorecardBin(Frozen):
-    label: str
-    kind: BinKind
-    upper: float | None
-    value: float | None
-    categories: tuple[str, ...]
+class ScorecardBin(Bounds):
     count: int
     defaults: int
+    share: float
+    """Of the population."""
     default_rate: float | None
     """Weighted, as the weight of evidence is."""
     woe: float
-    points: float | None
+    points: float | None = None
+    mean_pd: float | None = None
+    """As fitted, on the footing of `default_rate`. Only in `distributions`."""
 
 
 class Characteristic(Frozen):
@@ -94,6 +95,57 @@ class RowCounts(Frozen):
     missing_target: int
     other_target: int
     zero_weight: int
+    held_out: int = 0
+    """Kept from the fit by a validation without `refit`."""
+    unscored: int = 0
+    """In a back-test, the rows that the model refuses."""
+
+
+class FoldFigures(Frozen):
+    training_rows: int
+    rows: int
+    defaults: int
+    auc: float | None
+    log_loss: float
+
+
+class LearningPoint(Frozen):
+    """The means over the folds that could be fitted."""
+
+    training_rows: int
+    auc: float
+    log_loss: float
+    folds: int
+
+
+class Estimate(Performance):
+    """Of rows that were scored by fits that had not seen them, under the version's grades."""
+
+    method: Method
+    rows: int
+    defaults: int
+    folds: tuple[FoldFigures, ...]
+    learning_curve: tuple[LearningPoint, ...]
+
+
+class SelectionStep(Frozen):
+    action: Literal["add", "remove"]
+    feature: str
+    value: float
+    """The input's p-value, or how its presence changes the criterion."""
+
+
+class Selection(Frozen):
+    steps: tuple[SelectionStep, ...]
+    removed_test: ChiSquareTest | None
+    """The likelihood-ratio test that the inputs which left add nothing, all together."""
+
+
+class ScoreBands(Frozen):
+    """About tenths of the training loans, by their linear score before calibration."""
+
+    edges: tuple[float, ...]
+    shares: tuple[float, ...]
 
 
 class Summary(Frozen):
@@ -101,6 +153,14 @@ class Summary(Frozen):
     statistics: Statistics | None = None
     marginal_effects: MarginalEffects | None = None
     scorecard: tuple[Characteristic, ...] | None = None
+    validation: Estimate | None = None
+    in_sample: Performance | None = None
+    selection: Selection | None = None
+    distributions: tuple[Characteristic, ...] | None = None
+    """The inputs in training, for a model without a `scorecard`."""
+    score_bands: ScoreBands | None = None
+    good_weight: float = 1.0
+    """How many good loans each one in the data stands for, if defaults are oversampled."""
     row_counts: RowCounts | None = None
     left_out: tuple[LeftOut, ...] = ()
     warnings: tuple[Notice, ...] = ()

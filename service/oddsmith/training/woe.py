@@ -1,10 +1,15 @@
 """The `woe` family: a logit on each input's weight of evidence."""
 
+from itertools import compress
+
 import numpy as np
 
+from oddsmith.bundle.base import FloatArray
+from oddsmith.bundle.links import LOGIT, Link
 from oddsmith.errors import LimitError, listed, quoted
+from oddsmith.estimation.newton import Maximum
 from oddsmith.estimation.rows import dependent_terms
-from oddsmith.training.coarse_inputs import flat_fit, table_fit
+from oddsmith.training.coarse_inputs import Merge, flat_fit, table_fit
 from oddsmith.training.design import Regressor
 from oddsmith.training.evidence_inputs import (
     EVIDENCE_LIMITS,
@@ -20,46 +25,37 @@ from oddsmith.training.regression import describe, standard_errors_of
 from oddsmith.training.sample import Sample
 from oddsmith.training.summary import Summary
 
+# In log-odds for one standard deviation of an input's evidence.
+_SMALL_MOVE = 0.1
+
 
 def fit_woe(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     remarks, errors = Remarks(), standard_errors_of(recipe)
     inputs = fine_inputs(sample, recipe, EVIDENCE_LIMITS, remarks)
     merges = {merge.fine.name: merge for merge in evidence_merges(inputs, remarks)}
-    if len(merges) > max_terms:
-        raise LimitError(f"A model of {len(merges)} terms", "max_terms", max_terms)
-    regressors = [INTERCEPT, *(Regressor(name, (name,)) for name in merges)]
-    design = Design.scaled(
-        sample, regressors, lambda each: evidence_column(merges[each.name]), sample.row_weights
-    )
-    # Inputs that differ can still merge into the same bins, as those that are missing together do.
-    dependent = dependent_terms(design.rows, list(range(len(regressors))))
-    for j, needs in dependent.items():
-        others = listed(regressors[k].name for k in needs if k)
-        remarks.leave_out(regressors[j].name, "dependent", f"has the same evidence as {others}")
-    design = design.without(set(dependent))
+    design = _evidence_design(sample, merges, max_terms, remarks)
+
+    def is_removable(name: str) -> bool:
+        has_shape = merges[name].fine.shape not in (None, "free")
+        return name not in sample.required and (recipe.wrong_signs == "remove" or has_shape)
 
     start = None
     while len(design.regressors) > 1:
         found = Remarks()
         maximum = finite_logit(design, found, start)
-        # Evidence is positive where loans are safe, so its coefficient should be negative.
-        wrong = {j: r.name for j, r in enumerate(design.regressors) if j and maximum.beta[j] > 0}
-        removable = [
-            j
-            for j, name in wrong.items()
-            if recipe.wrong_signs == "remove" or merges[name].fine.shape not in (None, "free")
-        ]
-        if not removable:
+        names = [regressor.name for regressor in design.regressors]
+        removable = [j for j in range(1, len(names)) if is_removable(names[j])]
+        dropped, start = _wrong_signs(maximum, removable)
+        if not dropped:
             break
-        worst = max(removable, key=lambda j: maximum.beta[j])
-        remarks.leave_out(wrong[worst], "wrong_sign", "has the wrong sign beside the other inputs")
-        design = design.without({worst})
-        start = np.delete(maximum.beta, worst) if abs(maximum.beta[worst]) < 0.1 else None
+        for j in dropped:
+            remarks.leave_out(names[j], "wrong_sign", "has the wrong sign beside the other inputs")
+        design = design.without(set(dropped))
     else:
         return flat_fit(sample, recipe.family, inputs, remarks)
 
     remarks.notices += found.notices
-    for name in wrong.values():
+    for name in compress(names[1:], maximum.beta[1:] > 0):
         message = f"{quoted(name)} has the wrong sign: its riskier bins earn more points."
         remarks.warn("wrong_sign", name, message)
     beta = design.scaling.to_original @ maximum.beta
@@ -74,3 +70,44 @@ def fit_woe(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
         return describe(sample, design, "logit", maximum, shown, errors, recipe.confidence)[0]
 
     return table_fit(sample, recipe.family, float(beta[0]), coarse, remarks, summarise)
+
+
+def candidate_evidence(sample: Sample, recipe: Recipe, max_terms: int) -> tuple[Design, Link]:
+    """The logit on the weights of evidence of all the inputs."""
+    merges = evidence_merges(fine_inputs(sample, recipe, EVIDENCE_LIMITS, Remarks()), Remarks())
+    return _evidence_design(sample, {m.fine.name: m for m in merges}, max_terms, Remarks()), LOGIT
+
+
+def _evidence_design(
+    sample: Sample, merges: dict[str, Merge], max_terms: int, remarks: Remarks
+) -> Design:
+    if len(merges) > max_terms:
+        raise LimitError(f"A model of {len(merges)} terms", "max_terms", max_terms)
+    regressors = [INTERCEPT, *(Regressor(name, (name,)) for name in merges)]
+    design = Design.scaled(
+        sample, regressors, lambda each: evidence_column(merges[each.name]), sample.row_weights
+    )
+    # Inputs that differ can still merge into the same bins, as those that are missing together do.
+    dependent = dependent_terms(design.rows, list(range(len(regressors))))
+    for j, needs in dependent.items():
+        others = listed(regressors[k].name for k in needs if k)
+        remarks.leave_out(regressors[j].name, "dependent", f"has the same evidence as {others}")
+    return design.without(set(dependent))
+
+
+def _wrong_signs(maximum: Maximum, removable: list[int]) -> tuple[list[int], FloatArray | None]:
+    """The terms to drop, the worst first, and where to start the fit without them.
+
+    Evidence is positive where loans are safe, so its coefficient should be negative. What dropping
+    one does to the others is foreseen from the curvature, for as long as the moves are small.
+    """
+    beta, covariance = maximum.beta, np.linalg.inv(maximum.at.curvature)
+    dropped: list[int] = []
+    while wrong := [j for j in removable if j not in dropped and beta[j] > 0]:
+        dropped.append(worst := max(wrong, key=beta.__getitem__))
+        if beta[worst] > _SMALL_MOVE:
+            return dropped, None
+        loadings = covariance[worst] / covariance[worst, worst]
+        beta = beta - loadings * beta[worst]
+        covariance = covariance - np.outer(loadings, covariance[worst])
+    return dropped, np.delete(beta, dropped)

@@ -1,11 +1,14 @@
 """Loans in order of risk, with ties together. Every measure of discrimination derives from it."""
 
+import io
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from oddsmith.bundle.base import BoolArray, FloatArray, IntArray
+from oddsmith.bundle.base import BoolArray, FloatArray
+
+_MOST_STORED = 100_000
 
 
 @dataclass(frozen=True)
@@ -14,20 +17,37 @@ class Ranking:
     """The distinct scores, safest first."""
     goods: FloatArray
     bads: FloatArray
-    positions: IntArray
-    """Each loan's place in `scores`."""
 
     @classmethod
     def of(cls, scores: FloatArray, defaults: BoolArray, weights: FloatArray) -> Self:
-        distinct, positions = np.unique(scores, return_inverse=True)
-        goods, bads = (
-            np.bincount(positions, weights * rows, len(distinct)) for rows in (~defaults, defaults)
-        )
-        return cls(distinct, goods.astype(np.float64), bads.astype(np.float64), positions)
+        return cls.pooled(scores, weights * ~defaults, weights * defaults)
+
+    @classmethod
+    def pooled(cls, scores: FloatArray, goods: FloatArray, bads: FloatArray) -> Self:
+        order = np.argsort(scores)
+        scores = scores[order]
+        starts = np.flatnonzero(np.append(True, scores[1:] != scores[:-1]))
+        return cls(scores[starts], *(np.add.reduceat(c[order], starts) for c in (goods, bads)))
 
     @property
     def auc(self) -> float:
         return ordered_auc(self.goods, self.bads)
+
+    def compact(self) -> Self:
+        """Many scores are rounded to four decimals, which moves no PD by 0.01% of itself."""
+        if len(self.scores) <= _MOST_STORED:
+            return self
+        return self.pooled(np.round(self.scores, 4), self.goods, self.bads)
+
+    def to_bytes(self) -> bytes:
+        """NumPy's .npy format: three rows of 64-bit floats."""
+        buffer = io.BytesIO()
+        np.save(buffer, np.array([self.scores, self.goods, self.bads]), allow_pickle=False)
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        return cls(*np.load(io.BytesIO(content), allow_pickle=False))
 
 
 def share_below(mass: FloatArray) -> FloatArray:

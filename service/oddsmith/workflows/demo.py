@@ -20,7 +20,7 @@ MODEL = "demo"
 _DATASET_NAME = "synthetic-loans.csv"
 _RECIPE = {
     "target": "default",
-    "family": "logit",
+    "family": "scorecard",
     "cutoff": {"pd": 0.2, "refer": 0.1},
     "reasons": {
         "texts": {

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from oddsmith.jobs.attempt import Attempt, Handler, serve_attempts
-from oddsmith.workflows import datasets, orders, scored_files, versions
+from oddsmith.workflows import assessments, datasets, orders, scored_files, versions
 
 _Order = TypeVar("_Order", bound=orders.Order)
 
@@ -18,6 +18,10 @@ HANDLERS = dict(
         _handler(orders.ReadDataset, datasets.read_dataset),
         _handler(orders.Screen, datasets.screen_dataset),
         _handler(orders.Train, versions.train_version),
+        _handler(orders.Revise, versions.revise_version),
+        _handler(orders.BackTest, assessments.validate_version),
+        _handler(orders.StudyCutoffs, assessments.study_cutoffs),
+        _handler(orders.Compare, assessments.compare_versions),
         _handler(orders.ScoreFile, scored_files.score_file),
     ]
 )

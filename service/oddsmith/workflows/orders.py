@@ -7,6 +7,7 @@ from oddsmith.errors import Notice
 from oddsmith.jobs.queue import Upload
 from oddsmith.registry.datasets import get_dataset
 from oddsmith.tables.description import ReadOptions
+from oddsmith.training.assessment import BackTestRequest, CutoffRequest, Revision
 from oddsmith.training.exploration import ScreeningRequest
 from oddsmith.training.recipe import Recipe
 from oddsmith.workflows.service import Service
@@ -17,7 +18,9 @@ class Order(Frozen):
 
     @property
     def datasets(self) -> list[str]:
-        return []
+        """Those that the order, or a request inside it, names as its `dataset`."""
+        named = (getattr(part, "dataset", None) for part in (self, *dict(self).values()))
+        return [dataset for dataset in named if dataset is not None]
 
 
 class ReadDataset(Order):
@@ -31,19 +34,38 @@ class Screen(Order):
     dataset: str
     request: ScreeningRequest
 
-    @property
-    def datasets(self) -> list[str]:
-        return [self.dataset]
-
 
 class Train(Order):
     kind = "training"
     model: str
     recipe: Recipe
 
-    @property
-    def datasets(self) -> list[str]:
-        return [self.recipe.dataset]
+
+class Revise(Order):
+    kind = "revision"
+    model: str
+    version: int
+    revision: Revision
+
+
+class BackTest(Order):
+    kind = "validation"
+    model: str
+    version: int
+    request: BackTestRequest
+
+
+class StudyCutoffs(Order):
+    kind = "cutoffs"
+    model: str
+    version: int
+    request: CutoffRequest
+
+
+class Compare(Order):
+    kind = "comparison"
+    versions: tuple[tuple[str, int], ...]
+    request: BackTestRequest
 
 
 class ScoreFile(Order):

@@ -1,0 +1,58 @@
+"""`oddsmith validate` and `oddsmith report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oddsmith.cli.client import AsJson, Client, Url, route
+from oddsmith.cli.data import Bad, File, Good, Read, Target, given, upload
+from oddsmith.cli.display import print_json, print_warnings
+from oddsmith.cli.versions import print_performance
+
+_Version = Annotated[str, typer.Option(help="A number, an alias or latest.")]
+
+
+def validate(
+    name: str,
+    file: File,
+    version: _Version = "latest",
+    target: Target = None,
+    bad: Bad = None,
+    good: Good = None,
+    read: Read = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Back-test a version on a file of loans with their outcomes."""
+    client = Client(url)
+    number = client.call("GET", route("models", name, "versions", version))["version"]
+    request = given(
+        dataset=upload(client, file, read, as_json)["id"], target=target, bad=bad, good=good
+    )
+    found = client.run(route("models", name, "versions", number, "validations"), request)["result"]
+    if as_json:
+        return print_json(found)
+    print_performance(f"{name} version {number}, {found['rows']} rows", found)
+    if found["stability"]:
+        print(f"Population stability index of the score {found['stability']['psi']:.3f}")
+    return print_warnings(found)
+
+
+def report(
+    name: str,
+    version: _Version = "latest",
+    output: Annotated[
+        Path | None, typer.Option(help="Where it goes.", show_default="MODEL-vN-report.html")
+    ] = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Save the validation report on a version, as one HTML file."""
+    client = Client(url)
+    number = client.call("GET", route("models", name, "versions", version))["version"]
+    output = output or Path(f"{name}-v{number}-report.html")
+    client.download(route("models", name, "versions", number, "report"), output)
+    if as_json:
+        return print_json({"model": name, "version": number, "file": str(output)})
+    return print(output)

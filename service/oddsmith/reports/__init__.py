@@ -1,0 +1,1 @@
+"""The report on a version: one HTML file that stands alone."""

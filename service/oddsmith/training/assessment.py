@@ -1,0 +1,164 @@
+"""The documents of back-tests, studies of cut-offs, comparisons and revisions."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from oddsmith.bundle.base import Frozen, Probability
+from oddsmith.bundle.policy import Cutoff
+from oddsmith.errors import Notice
+from oddsmith.training.options import Label
+from oddsmith.training.policy_spec import PolicySpec
+from oddsmith.training.recipe import Recipe
+from oddsmith.training.summary import RowCounts
+from oddsmith.validation.cutoff_rules import COSTS, CutoffRule, Referral, RuleName, Strategy
+from oddsmith.validation.figures import ChiSquareTest, Performance, Stability
+
+
+class OutcomeSpec(Frozen):
+    """Where a data set has its outcomes. A key that is left out is taken from the recipe."""
+
+    target: str | None = None
+    bad: Label | None = None
+    good: Label | None = None
+    weight: str | None = None
+    population_default_rate: Probability | None = None
+    """Taken from the recipe only for the training data."""
+
+    def completed(
+        self, recipe: Recipe | None, is_training: bool, columns: list[str]
+    ) -> "OutcomeSpec":
+        found = {key: getattr(recipe, key, None) for key in OutcomeSpec.model_fields}
+        if not is_training:
+            found["population_default_rate"] = None
+        if found["weight"] not in columns:
+            found["weight"] = None
+        given = {key: value for key, value in self if key in self.model_fields_set & set(found)}
+        return OutcomeSpec.model_validate(
+            found | given | {"target": self.target or found["target"]}
+        )
+
+
+class BackTestRequest(OutcomeSpec):
+    dataset: str
+
+
+class BackTestFigures(Performance):
+    in_sample: bool
+    """Whether this is the table that the version was trained on."""
+    outcome: OutcomeSpec
+    rows: int
+    defaults: int
+    row_counts: RowCounts
+    stability: Stability | None
+    """Null for a version that has no record of its training data."""
+    warnings: tuple[Notice, ...]
+
+
+class CutoffRequest(OutcomeSpec, CutoffRule):
+    """The two costs may go with any rule here, to price the tables."""
+
+    always_used = COSTS
+
+    rule: RuleName = "minimum_error"
+    dataset: str | None = None
+    """Without it, the held-out scores of the version's validation, or else the training data."""
+
+    @model_validator(mode="after")
+    def _has_data_for_its_outcomes(self) -> Self:
+        if self.dataset is None and any(
+            getattr(self, k) is not None for k in OutcomeSpec.model_fields
+        ):
+            raise ValueError("to say where the outcomes are, give a dataset too")
+        return self
+
+
+class CutoffStudy(Frozen):
+    model: str
+    version: int
+    basis: Literal["held_out", "in_sample", "dataset"]
+    cutoff: Cutoff
+    """Send it to `revisions` as it stands."""
+    chosen: Strategy
+    """At the rule's own PD, before any band for referral."""
+    strategy: tuple[Strategy, ...]
+    referrals: tuple[Referral, ...]
+    warnings: tuple[Notice, ...]
+
+
+class Contender(Frozen):
+    model: str
+    version: int
+    in_sample: bool
+    auc: float | None
+    gini: float | None
+    brier: float
+    gmp: float
+    log_likelihood: float
+    parameters: float | None
+    aic: float | None
+    bic: float | None
+
+
+class AucTest(Frozen):
+    difference: float
+    """The first's AUC less the second's."""
+    std_error: float
+    z: float | None
+    p_value: float | None
+
+
+class Swap(Frozen):
+    count: float
+    defaults: float
+    default_rate: float | None
+
+
+class Swaps(Frozen):
+    """Those whom one version approves and the other declines."""
+
+    only_first_approves: Swap
+    only_second_approves: Swap
+    both_approve: Swap
+    both_decline: Swap
+    either_refers: Swap
+    equal_approval_rate: float | None
+    """Set where a version has no cut-off, and so was given one that approves this share."""
+
+
+class Pair(Frozen):
+    first: int
+    """A position in `versions`."""
+    second: int
+    lr_test: ChiSquareTest | None
+    no_lr_test: str | None
+    """Why there is none."""
+    delong: AucTest | None
+    relative_log_utility: float
+    """The first's log-likelihood less the second's, per loan."""
+    swaps: Swaps
+
+
+class Comparison(Frozen):
+    dataset: str
+    rows: int
+    defaults: int
+    versions: tuple[Contender, ...]
+    pairs: tuple[Pair, ...]
+    warnings: tuple[Notice, ...]
+
+
+class Revision(PolicySpec):
+    """What to change. A key that is left out stays as it is, also inside `scale` and `reasons`."""
+
+    dataset: str | None = None
+    """The loans to calibrate on, or to find grades, a cut-off or a baseline on.
+
+    Without it, the training data.
+    """
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not self.model_fields_set - {"dataset"}:
+            raise ValueError("give scale, grades, cutoff, reasons or average_default_rate")
+        return self

@@ -1,0 +1,115 @@
+"""The jobs that judge versions: back-tests, studies of cut-offs and comparisons."""
+
+from itertools import combinations
+from typing import Literal
+
+from oddsmith.bundle.model import Bundle
+from oddsmith.errors import InvalidError, Notice
+from oddsmith.jobs.attempt import Attempt
+from oddsmith.registry.schema import now
+from oddsmith.registry.validations import Validation, add_validation
+from oddsmith.registry.versions import Version, get_bundle, get_held_out, get_version
+from oddsmith.training.assessment import Comparison, CutoffStudy
+from oddsmith.training.back_test import back_test
+from oddsmith.training.comparison import Entry, contender, pair
+from oddsmith.training.estimates import held_out_scored
+from oddsmith.training.loans import read_loans
+from oddsmith.validation.cutoffs import Cutoffs
+from oddsmith.workflows.datasets import load_table
+from oddsmith.workflows.orders import BackTest, Compare, StudyCutoffs
+
+
+def _load(attempt: Attempt, model: str, number: int) -> tuple[Version, Bundle]:
+    with attempt.database.read() as transaction:
+        return get_version(transaction, model, number), get_bundle(transaction, model, number)
+
+
+def validate_version(attempt: Attempt, order: BackTest) -> None:
+    version, bundle = _load(attempt, order.model, order.version)
+    dataset, table = load_table(attempt.database, order.request.dataset)
+    attempt.progress(0.3, "scoring")
+    in_sample = dataset.digest == version.dataset_digest
+    spec = order.request.completed(version.recipe, in_sample, table.frame.columns)
+    validation = Validation(
+        **dict(back_test(table, spec, bundle, version, in_sample)),
+        id=attempt.job.id,
+        model=version.model,
+        version=version.version,
+        dataset=dataset.id,
+        dataset_name=dataset.name,
+        dataset_digest=dataset.digest,
+        created_at=now(),
+    )
+    attempt.finish(lambda transaction: add_validation(transaction, validation))
+
+
+def study_cutoffs(attempt: Attempt, order: StudyCutoffs) -> None:
+    version, bundle = _load(attempt, order.model, order.version)
+    request, notices = order.request, list[Notice]()
+    with attempt.database.read() as transaction:
+        held_out = get_held_out(transaction, order.model, order.version)
+    basis: Literal["held_out", "in_sample", "dataset"] = "held_out"
+    if request.dataset is None and held_out is not None:
+        scored = held_out_scored(held_out, bundle, version.good_weight)
+    elif dataset_id := request.dataset or (version.recipe and version.recipe.dataset):
+        dataset, table = load_table(attempt.database, dataset_id)
+        basis = "in_sample" if dataset.digest == version.dataset_digest else "dataset"
+        spec = request.completed(version.recipe, basis == "in_sample", table.frame.columns)
+        loans = read_loans(table, [bundle], spec)
+        (sample,), notices = loans.samples, loans.notices
+        scored = sample.scored(bundle)
+    else:
+        detail = "This version has no loans of its own to try cut-offs on. Give `dataset`."
+        raise InvalidError("dataset_needed", detail, "dataset")
+
+    cutoffs = Cutoffs(scored, request)
+    study = CutoffStudy(
+        model=version.model,
+        version=version.version,
+        basis=basis,
+        cutoff=cutoffs.cutoff,
+        chosen=cutoffs.strategy(cutoffs.threshold, bundle.scale),
+        strategy=cutoffs.strategies(bundle.scale),
+        referrals=cutoffs.referrals(),
+        warnings=tuple(notices),
+    )
+    attempt.finish(lambda _: study)
+
+
+def compare_versions(attempt: Attempt, order: Compare) -> None:
+    loaded = [_load(attempt, model, number) for model, number in order.versions]
+    dataset, table = load_table(attempt.database, order.request.dataset)
+    attempt.progress(0.3, "scoring")
+    specs = [
+        order.request.completed(v.recipe, dataset.digest == v.dataset_digest, table.frame.columns)
+        for v, _ in loaded
+    ]
+    spec = next((each for each in specs if each.target), specs[0])
+    loans = read_loans(table, [bundle for _, bundle in loaded], spec)
+    if any(each.target and each != spec for each in specs):
+        message = "The recipes differ in their outcomes or weights. Those of the first were used."
+        loans.notices.append(Notice("outcomes_differ", "target", message))
+    entries = [
+        Entry(
+            v.model,
+            v.version,
+            bundle,
+            v.recipe,
+            v.statistics,
+            dataset.digest == v.dataset_digest,
+            sample,
+        )
+        for (v, bundle), sample in zip(loaded, loans.samples, strict=True)
+    ]
+    if any(entry.in_sample for entry in entries):
+        message = "A version that was trained on these loans looks better than it is."
+        loans.notices.append(Notice("in_sample", "dataset", message))
+    comparison = Comparison(
+        dataset=dataset.id,
+        rows=loans.counts.used,
+        defaults=int(loans.samples[0].defaults.sum()),
+        versions=tuple(map(contender, entries)),
+        pairs=tuple(pair(entries, i, j) for i, j in combinations(range(len(entries)), 2)),
+        warnings=tuple(loans.notices),
+    )
+    attempt.finish(lambda _: comparison)

@@ -1,0 +1,23 @@
+"""Gathers what the report on a version shows."""
+
+from contextlib import suppress
+
+from oddsmith.errors import NotFoundError
+from oddsmith.registry.database import Database
+from oddsmith.registry.datasets import get_dataset
+from oddsmith.registry.validations import list_validations
+from oddsmith.registry.versions import get_model, get_version
+from oddsmith.reports.page import render_report
+
+_MOST_BACK_TESTS = 100
+
+
+def version_report(database: Database, name: str, number: int) -> str:
+    with database.read() as transaction:
+        version, dataset = get_version(transaction, name, number), None
+        aliases = [a for a, v in get_model(transaction, name).aliases.items() if v == number]
+        back_tests = list_validations(transaction, name, number, None, _MOST_BACK_TESTS)
+        if version.recipe is not None:
+            with suppress(NotFoundError):
+                dataset = get_dataset(transaction, version.recipe.dataset).dataset
+    return render_report(version, aliases, dataset, back_tests)
