@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint format openapi requirements bench-scoring
+.PHONY: run test test-slow lint format openapi requirements bench-scoring bench-scorecards
 
 run: .venv/.service
 	$(BIN)/oddsmith serve --demo
@@ -27,6 +27,16 @@ openapi: .venv/.service
 
 bench-scoring: .venv/.dev
 	$(BIN)/python -m benchmarks.scoring
+
+# DATA is the folder of the public files that docs/benchmarks.md names.
+DATA ?= ../shared/data
+bench-scorecards: .venv/.dev .venv-peers/.ready
+	$(BIN)/python -m benchmarks.scorecards .venv-peers/bin/python $(DATA)
+
+.venv-peers/.ready: benchmarks/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet -r benchmarks/requirements.txt
+	@touch $@
 
 # Pins the dependencies of pyproject.toml anew. Add UPGRADE=--upgrade for newer versions.
 COMPILE = $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate $(UPGRADE)

@@ -48,6 +48,9 @@ RECIPES = {
         ],
         "derived": DERIVED[:1],
     },
+    "scorecard": {"family": "scorecard", "derived": DERIVED, "average_default_rate": 0.2},
+    "whole": {"family": "scorecard", "scale": {"range": [0, 100], "whole": True}},
+    "woe": {"family": "woe"},
 }
 
 

@@ -59,7 +59,7 @@ def test_a_bundle_written_and_read_scores_the_same(kind):
         Bundle.from_document(document.replace("1", "2"), digest_of(document))
 
 
-@pytest.mark.parametrize("kind", ["plain", "logit", "stepped"])
+@pytest.mark.parametrize("kind", ["plain", "logit", "stepped", "woe"])
 def test_the_scores_of_the_training_rows_give_the_reported_likelihood(kind):
     scorer, summary = model(kind)
     pds = np.array([scorer.score(row)["pd"] for row in applicants(DATA, len(DATA))])

@@ -60,7 +60,8 @@ def maximise(
         if np.abs(step).max() < tolerance or step @ at.gradient < _NO_RISE * mass:
             return Maximum(beta + step, at, iteration)
         for _ in range(_HALVINGS):
-            trial = objective(rows, beta + step)
+            with np.errstate(over="ignore", invalid="ignore"):  # a wild step is simply halved
+                trial = objective(rows, beta + step)
             # The slack is the rounding of a sum over all rows.
             if trial.objective >= at.objective - 1e-13 * abs(at.objective):
                 break

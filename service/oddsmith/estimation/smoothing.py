@@ -9,15 +9,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag, cholesky
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg import block_diag, cho_solve
+from scipy.linalg.lapack import dpotrf, dtrtri
 
-from oddsmith.bundle.base import BoolArray, FloatArray, IntArray
+from oddsmith.bundle.base import BoolArray, FloatArray
 from oddsmith.bundle.links import LOGIT
 from oddsmith.estimation.binned_rows import BinnedRows
 
 _MAX_STEPS = 60
-_UPDATES_A_STEP = 2
+_UPDATES_A_STEP = 3
+# A prior this wide says nothing, yet keeps weights finite where the classes are separated.
+_LARGEST_VARIANCE = 100.0
+# No weight moves further in one step: far from the maximum, the curvature misleads.
+_LONGEST_STEP = 5.0
+# With more weight than this the priors would drown in rounding, and they no longer matter.
+_LARGEST_MASS = 1e9
 _INTERCEPT_VARIANCE = 1e4
 # In log-likelihood. Merging the bins afterwards gives up far more.
 _NO_RISE = 0.02
@@ -53,18 +59,14 @@ def smooth(
     required: Sequence[bool],
 ) -> Smoothed:
     """`effects` and `required` have one entry an input. A required input is never dropped."""
-    flat = [effect for own in effects for effect in own]
-    blocks = [np.hstack([effect.basis for effect in own]) for own in effects]
+    priors = [_Prior(own) for own in effects]
+    blocks = [prior.basis for prior in priors]
     intercept = (np.arange(rows.bins) < rows.spans[0].stop)[:, None]
     basis = np.hstack([block_diag(*blocks), intercept])
-    widths = [effect.basis.shape[1] for effect in flat]
-    effect_of = np.repeat(np.arange(len(flat)), widths)
-    input_of = np.repeat([j for j, own in enumerate(effects) for _ in own], widths)
-    typical = np.array([effect.typical**2 for effect in flat])
-    conviction = np.array([effect.conviction for effect in flat])
-    variances = np.append(typical[effect_of], _INTERCEPT_VARIANCE)
-
-    signs = 2.0 * defaults - 1
+    ends = np.cumsum([block.shape[1] for block in blocks]).tolist()
+    columns = [slice(end - b.shape[1], end) for end, b in zip(ends, blocks, strict=True)]
+    variances = np.concatenate([*(prior.typical for prior in priors), [_INTERCEPT_VARIANCE]])
+    signs, weights = 2.0 * defaults - 1, weights * min(1.0, _LARGEST_MASS / weights.sum())
 
     def reduced(matrix: FloatArray) -> FloatArray:
         """matrix · basis, without multiplying the zeros."""
@@ -83,17 +85,17 @@ def smooth(
         curvature = rows.products(curvatures, diagonal)
         precision = reduced(reduced(curvature).T)
         pull = basis.T @ gradient + precision @ coefficients
-        for update in range(_UPDATES_A_STEP + 1):
-            root = _covariance_root(precision, variances)
-            means = root @ (pull @ root)
-            determined = np.maximum(1 - np.einsum("ij,ij->i", root, root) / variances, 0)[:-1]
-            if update < _UPDATES_A_STEP:
-                squares = np.bincount(effect_of, means[:-1] ** 2) + conviction * typical
-                learnt = squares / (np.bincount(effect_of, determined) + conviction)
-                variances[:-1] = learnt[effect_of]
+        root = dtrtri(_factor(precision, variances), lower=True, overwrite_c=True)[0]
+        means = (root @ pull) @ root
+        for prior, own in zip(priors, columns, strict=True):
+            covariance = root[own.start :, own].T @ root[own.start :, own]
+            variances[own] = prior.learnt(means[own], covariance, variances[own])
+        factor = _factor(precision, variances)
+        means = cho_solve((factor, True), pull, check_finite=False)
         step = means - coefficients
         if step @ precision @ step / 2 < _NO_RISE:
             break
+        step *= min(1.0, _LONGEST_STEP / np.abs(basis @ step).max())
         before = value - float(coefficients**2 @ (0.5 / variances))
         for _ in range(30):
             value, slopes, curvatures = evaluate(coefficients + step)
@@ -102,23 +104,55 @@ def smooth(
             step /= 2
         coefficients = coefficients + step
 
-    columns = [np.flatnonzero(input_of == j) for j in range(len(effects))]
-    useful, means = _eliminate(means, root @ root.T, variances, columns, required)
-    freedom = np.bincount(input_of, determined).tolist()
+    root = dtrtri(factor, lower=True, overwrite_c=True)[0]
+    covariance = root.T @ root
+    freedom = [float((1 - np.diag(covariance)[own] / variances[own]).sum()) for own in columns]
+    useful, means = _eliminate(means, covariance, variances, columns, required)
     return Smoothed(basis @ means, curvature, freedom, useful, iteration)
 
 
-def _covariance_root(precision: FloatArray, variances: FloatArray) -> FloatArray:
-    """R such that R · R' is the posterior covariance."""
-    root: FloatArray = dtrtri(cholesky(precision + np.diag(1 / variances), check_finite=False))[0]
-    return root
+class _Prior:
+    """Of one input's coefficients."""
+
+    def __init__(self, effects: Sequence[Effect]) -> None:
+        self.basis = np.hstack([effect.basis for effect in effects])
+        self._effect_of = np.repeat(np.arange(len(effects)), [e.basis.shape[1] for e in effects])
+        self._conviction = np.array([effect.conviction for effect in effects])[self._effect_of]
+        self.typical = np.array([effect.typical**2 for effect in effects])[self._effect_of]
+
+    def learnt(
+        self, means: FloatArray, covariance: FloatArray, variances: FloatArray
+    ) -> FloatArray:
+        """Better variances, from the posterior under these, with the other inputs' held."""
+        precision = np.linalg.inv(covariance)
+        pull, from_data = precision @ means, precision - np.diag(1 / variances)
+        for _ in range(_UPDATES_A_STEP):
+            inverse = np.linalg.inv(from_data + np.diag(1 / variances))
+            determined = np.maximum(1 - np.diag(inverse) / variances, 0)
+            squares, count = (
+                np.bincount(self._effect_of, each)[self._effect_of]
+                for each in ((inverse @ pull) ** 2, determined)
+            )
+            variances = (squares + self._conviction * self.typical) / (count + self._conviction)
+            variances = np.minimum(variances, _LARGEST_VARIANCE)
+        return variances
+
+
+def _factor(precision: FloatArray, variances: FloatArray) -> FloatArray:
+    """The lower Cholesky factor of the posterior precision."""
+    total = np.array(precision, order="F")
+    total[np.diag_indices_from(total)] += 1 / variances
+    factor, failed = dpotrf(total, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the posterior precision is not positive definite")
+    return np.asarray(factor, np.float64)
 
 
 def _eliminate(
     means: FloatArray,
     covariance: FloatArray,
     variances: FloatArray,
-    columns: Sequence[IntArray],
+    columns: Sequence[slice],
     required: Sequence[bool],
 ) -> tuple[list[bool], FloatArray]:
     """Drops the weakest input while the evidence favours a model without it. One always stays.
@@ -126,8 +160,8 @@ def _eliminate(
     The Bayes factor is the ratio of the prior to the posterior density at zero (Dickey, 1971).
     """
 
-    def log_bayes_factor(own: IntArray) -> float:
-        block = covariance[np.ix_(own, own)]
+    def log_bayes_factor(own: slice) -> float:
+        block = covariance[own, own]
         volume = np.linalg.slogdet(block)[1] - np.log(variances[own]).sum()
         return float(means[own] @ np.linalg.solve(block, means[own]) + volume) / 2
 
@@ -141,6 +175,6 @@ def _eliminate(
             break
         weakest = int(np.argmin(factors))
         useful[weakest], own = False, columns[weakest]
-        loadings = np.linalg.solve(covariance[np.ix_(own, own)], covariance[own]).T
+        loadings = np.linalg.solve(covariance[own, own], covariance[own]).T
         means, covariance = means - loadings @ means[own], covariance - loadings @ covariance[own]
     return useful, means

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 WIDTH, HEIGHT = 320, 230
-LEFT, RIGHT, TOP, BOTTOM = 50, 308, 26, 192
+LEFT, RIGHT, TOP, BOTTOM = 50, 302, 26, 192
 
 
 @dataclass(frozen=True)

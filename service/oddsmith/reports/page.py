@@ -46,6 +46,8 @@ def render_report(
     own = [trial] if (trial := held_out or fitted) else []
     latest = [trial for trial in tested if not trial.in_sample][:1] or tested[: not own]
     recipe = version.recipe and version.recipe.model_dump(mode="json", exclude_defaults=True)
+    if recipe and recipe.get("features", ()) is None:
+        del recipe["features"]
     return (
         _templates()
         .get_template("report.html")

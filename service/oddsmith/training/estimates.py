@@ -24,7 +24,7 @@ from oddsmith.validation.scored import Scored
 
 Learn = Callable[[Sample], Bundle]
 _CURVE_SHARES = (0.125, 0.25, 0.5)
-_CURVE_ROWS = 50_000
+_CURVE_ROWS, _CURVE_INPUTS = 50_000, 40
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ def estimate(
 ) -> tuple[Estimate, Ranking] | None:
     """The figures, and the held-out scores less `bundle`'s calibration, which a revision reuses."""
     spec = splitter.spec
-    has_curve = len(sample) <= _CURVE_ROWS if spec.learning_curve is None else spec.learning_curve
+    is_small = len(sample) <= _CURVE_ROWS and len(sample.features) <= _CURVE_INPUTS
+    has_curve = is_small if spec.learning_curve is None else spec.learning_curve
     # What a recipe lists may be constant in a part of the rows; it is then left out there.
     sample = replace(sample, listed=False)
     trial = _trial(

@@ -1,12 +1,13 @@
 """Inputs as weights of evidence, and a logit on them: what `woe` and `divergence` share."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
 from oddsmith.bundle.links import LOGIT
-from oddsmith.errors import listed
+from oddsmith.errors import InvalidError, listed
 from oddsmith.estimation.likelihood import firth, likelihood
 from oddsmith.estimation.merging import binomial_runs
 from oddsmith.estimation.newton import Maximum, NoMaximumError, maximise
@@ -54,4 +55,9 @@ def finite_logit(design: Design, remarks: Remarks, start: FloatArray | None = No
             "Firth's penalty keeps the coefficients finite."
         )
         remarks.warn("firth_penalty", None, message)
-        return maximise(firth(LOGIT), design.rows, 2000, may_separate=False)
+        with suppress(NoMaximumError):
+            return maximise(firth(LOGIT), design.rows, 2000, may_separate=False)
+        detail = (
+            f"No finite estimate exists for {listed(names)}. Exclude what gives the target away."
+        )
+        raise InvalidError("separation", detail, *names[:8]) from None

@@ -32,7 +32,7 @@ class ValidationSpec(Frozen):
     group: str | None = None
     """A column, such as the borrower, whose rows are never split between fitting and testing."""
     learning_curve: StrictBool | None = None
-    """Without it, there is one up to 50,000 rows."""
+    """Without it, there is one up to 50,000 rows and 40 inputs."""
 
     @model_validator(mode="after")
     def _ignores_nothing(self) -> Self:
