@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint format openapi requirements bench-scoring bench-scorecards
+.PHONY: run test test-slow lint format openapi requirements bench-scoring bench-files bench-scorecards
 
 run: .venv/.service
 	$(BIN)/oddsmith serve --demo
@@ -28,10 +28,13 @@ openapi: .venv/.service
 bench-scoring: .venv/.dev
 	$(BIN)/python -m benchmarks.scoring
 
+bench-files: .venv/.dev
+	$(BIN)/python -m benchmarks.files
+
 # DATA is the folder of the public files that docs/benchmarks.md names.
 DATA ?= ../shared/data
 bench-scorecards: .venv/.dev .venv-peers/.ready
-	$(BIN)/python -m benchmarks.scorecards .venv-peers/bin/python $(DATA)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scorecards .venv-peers/bin/python $(DATA)
 
 .venv-peers/.ready: benchmarks/requirements.txt
 	$(PYTHON) -m venv .venv-peers

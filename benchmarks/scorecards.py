@@ -1,6 +1,7 @@
 """Accuracy and fitting time beside OptBinning. Takes the peer's Python and the public data."""
 
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -23,7 +24,11 @@ def optbinning(python, data, folds, special_values=()):
         data.write_csv(file.name)
         task = {"file": file.name, "folds": folds, "special_values": special_values}
         command = [python, Path(__file__).with_name("optbinning_peer.py")]
-        answer = subprocess.check_output(command, input=json.dumps(task), text=True)
+        # Oddsmith's jobs use one BLAS thread, and the peer as many as it likes.
+        environment = {k: v for k, v in os.environ.items() if k != "OPENBLAS_NUM_THREADS"}
+        answer = subprocess.check_output(
+            command, input=json.dumps(task), text=True, env=environment
+        )
     return json.loads(answer.splitlines()[-1])
 
 

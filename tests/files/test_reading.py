@@ -217,3 +217,8 @@ def test_a_foreign_or_damaged_file_is_refused(content, code, mention):
 def test_a_file_past_a_limit_is_refused_with_the_limits_name(content, limit):
     with refused("limit_exceeded", *limit):
         read_bytes(content, Settings(**limit))
+
+
+def test_a_row_of_dashes_under_the_header_is_no_loan():
+    table, info = read_bytes("age,kind,y\n---,----,-\n31,a,0\n45,b,1\n52,a,0\n")
+    assert table.frame["age"].to_list() == [31, 45, 52] and codes(info.warnings) == ["rule_row"]

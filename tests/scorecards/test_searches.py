@@ -12,6 +12,7 @@ from oddsmith.estimation.fine_bins import fine_edges
 from oddsmith.estimation.merging import best_partition, binomial_runs, run_sums, shape_of
 from oddsmith.estimation.smoothing import Effect, smooth
 from oddsmith.estimation.subsets import Candidates
+from oddsmith.estimation.weighted import median
 
 ADMITS = {
     "increasing": {"increasing"},
@@ -89,3 +90,10 @@ def test_a_value_that_fills_most_of_a_column_leaves_bins_for_the_rest(rows):
     counts = np.bincount(np.searchsorted(edges, x))
     assert len(edges) > 25 and counts[0] == (x == 0).sum() and counts[1:].max() < rows / 100
     assert max(len(repr(edge)) for edge in edges) <= 6
+
+
+@pytest.mark.parametrize("rows", [300_000, 300_001])
+def test_the_bracketed_median_is_numpys(rows):
+    x = np.random.default_rng(0).normal(size=rows)
+    for values in (x, np.sort(x), x.round(), np.where(np.arange(rows) % 15, x, 99.0)):
+        assert median(values, None) == np.median(values)

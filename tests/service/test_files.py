@@ -99,8 +99,8 @@ def test_each_refused_row_has_its_reason_and_the_others_are_scored(server, live)
 
 def test_a_file_that_lacks_an_input_or_is_ambiguous_is_refused(server, live):
     assert (
-        '"Age"'
-        in scored(server, live, FEW.rename({"age": "Age"}).write_csv(), 422).json()["detail"]
+        '"ages"'
+        in scored(server, live, FEW.rename({"age": "ages"}).write_csv(), 422).json()["detail"]
     )
     ambiguous = (
         FEW.head(1)
@@ -130,3 +130,9 @@ def test_a_file_that_is_not_waited_for_is_fetched_from_its_job(server, live, csv
     job = scored(server, live, csv, 202, wait=0).headers["Location"]
     assert server.http.get(job, params={"wait": 60}).json()["result"]["rows"] == len(DATA)
     assert server.http.get(f"{job}/file").content == scored(server, live, csv).content
+
+
+def test_a_column_whose_name_differs_only_in_case_is_the_input(server, live):
+    files = (FEW, FEW.rename(str.upper))
+    plain, upper = (pl.read_csv(scored(server, live, f.write_csv()).content)["pd"] for f in files)
+    assert plain.equals(upper)

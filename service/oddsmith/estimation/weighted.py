@@ -25,6 +25,18 @@ def quantiles(x: FloatArray, levels: Sequence[float] | FloatArray, weights: Weig
     return result
 
 
+def median(x: FloatArray, weights: Weights) -> float:
+    """Exact. On many rows, a sample first brackets it, so that few values need ordering."""
+    if weights is None and len(x) > 200_000:
+        low, high = np.quantile(x[:: len(x) // 20_000], [0.48, 0.52])
+        is_below = x < low
+        inside = x[~is_below & (x <= high)]
+        ranks = np.array([(len(x) - 1) // 2, len(x) // 2]) - np.count_nonzero(is_below)
+        if ranks[0] >= 0 and ranks[1] < len(inside):
+            return float(np.partition(inside, ranks)[ranks].mean())
+    return float(quantiles(x, [0.5], weights)[0])
+
+
 def evenly_spaced(ascending: FloatArray, weights: FloatArray) -> FloatArray:
     """10,000 of the values, at even steps of weight: the same distribution without the weights."""
     ends = np.cumsum(weights)

@@ -25,12 +25,12 @@ class Aligned:
 
 
 def align_cells(cells: Cells, options: ReadOptions, inputs: Sequence[Input]) -> Aligned:
-    check_columns(cells.frame.columns, inputs)
-    conventions = Conventions(cells, options, {spec.name: spec.notation for spec in inputs})
+    names = matched_columns(cells.frame.columns, inputs)
+    conventions = Conventions(cells, options, {names[spec.name]: spec.notation for spec in inputs})
     cells.decided(decimal=conventions.decimal)
     aligned = Aligned({}, [])
     for spec in inputs:
-        column = cells.frame[spec.name]
+        column = cells.frame[names[spec.name]]
         if spec.type == "category":
             aligned.columns[spec.name] = category_codes(column, spec)
             continue
@@ -66,14 +66,21 @@ def _parsed(text: pl.Series, spec: Input, conventions: Conventions, aligned: Ali
     return values
 
 
-def check_columns(names: Sequence[str], inputs: Sequence[Input]) -> None:
-    needed = [spec.name for spec in inputs]
-    if absent := [name for name in needed if name not in names]:
-        spare = [name for name in names if name not in needed]
+def matched_columns(names: Sequence[str], inputs: Sequence[Input]) -> dict[str, str]:
+    """Each input's column: the one of its name, or else the only one that differs just in case."""
+    needed, present = [spec.name for spec in inputs], set(names)
+    spare = [name for name in names if name not in needed]
+    matched = {name: name for name in needed if name in present}
+    for name in (name for name in needed if name not in present):
+        alike = [other for other in (*spare, *needed) if other.casefold() == name.casefold()]
+        if len(alike) == 2 and alike[0] in spare:
+            matched[name] = alike[0]
+    if absent := [name for name in needed if name not in matched]:
         hint = f" Was {quoted(close)} meant?" if (close := closest(absent[0], spare)) else ""
         detail = f"The model needs {listed(absent)}, and there is no such column. Add it.{hint}"
         errors = [FieldError(name, "No column has this name.") for name in absent]
         raise InvalidError("missing_feature", detail, errors=errors)
+    return matched
 
 
 def category_codes(column: pl.Series, spec: Input) -> FloatArray:

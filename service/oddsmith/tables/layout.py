@@ -18,6 +18,7 @@ _TOTAL = re.compile(
     r"|average|mean|count|итого|всего|合计|合計|总计|합계)\b"
 )
 _NOTE = re.compile(r"(?i)[#*(©]|--|==|(source|notes?|end)\b|.*:|\S+ \S+ \S+|\d+ (rows|records)")
+_RULE = re.compile("[-–=_+:]+")
 _SAMPLE_ROWS = 100
 
 
@@ -26,6 +27,7 @@ def cut_table(cells: Cells, header_row: int | None) -> None:
     file_rows = cells.row_numbers
     if cells.frame.width:
         cells.keep(_filled(cells.frame) > 0)
+        _drop_rule(cells)
     if not cells.frame.height:
         raise unreadable("The file has no rows.", "Upload a table with at least one.")
 
@@ -59,6 +61,19 @@ def _filled(frame: pl.DataFrame) -> pl.Series:
     for column in frame:
         counts += column.is_not_null().to_numpy() if column.null_count() else 1
     return pl.Series(counts)
+
+
+def _drop_rule(cells: Cells) -> None:
+    """Query tools underline the header with dashes, and so do tables of units without any."""
+    for position, row in enumerate(cells.frame.head(_SAMPLE_ROWS).iter_rows()):
+        filled = [cell for cell in row if cell is not None]
+        if position and any(map(is_value, filled)):
+            return  # the loans have begun
+        if position and filled[1:] and all(map(_RULE.fullmatch, filled)):
+            number = cells.row_numbers[position]
+            cells.warn("rule_row", f"Row {number} holds only dashes, and was skipped.")
+            cells.keep(pl.int_range(cells.frame.height, eager=True) != position)
+            return
 
 
 def _header(cells: Cells, header_row: int | None) -> Header:

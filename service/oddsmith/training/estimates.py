@@ -131,14 +131,14 @@ def _trial(
 def _figures(
     fitted_on: int, sample: Sample, rows: IntArray, scores: Ranking, bundle: Bundle
 ) -> FoldFigures:
-    link, goods = LINKS[bundle.link], scores.goods * sample.good_weight
-    value = link.log_pds(scores.scores)[0] @ scores.bads + link.log_pds(-scores.scores)[0] @ goods
+    pds = LINKS[bundle.link].pds(scores.scores)
+    scored = Scored(pds, np.zeros(len(pds)), scores.goods, scores.bads, sample.good_weight)
     return FoldFigures(
         training_rows=fitted_on,
         rows=len(rows),
         defaults=int(sample.defaults[rows].sum()),
-        auc=scores.auc if scores.goods.any() and scores.bads.any() else None,
-        log_loss=-value / (goods.sum() + scores.bads.sum()),
+        auc=scores.auc if scored.has_both_classes else None,
+        log_loss=-scored.log_likelihood / scored.mass.sum(),
     )
 
 

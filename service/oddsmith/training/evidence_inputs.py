@@ -47,7 +47,7 @@ def evidence_column(merge: Merge) -> FloatArray:
 def finite_logit(design: Design, remarks: Remarks, start: FloatArray | None = None) -> Maximum:
     """The likeliest coefficients; Firth's, where bins of one class leave none that is finite."""
     try:
-        return maximise(likelihood(LOGIT), design.rows, beta=start)
+        return maximise(likelihood(LOGIT), design.rows, beta=start, tolerance=1e-7)
     except NoMaximumError as failure:
         names = [r.name for j in failure.terms if (r := design.regressors[j]) is not INTERCEPT]
         message = (

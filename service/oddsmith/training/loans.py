@@ -12,7 +12,7 @@ from oddsmith.errors import InvalidError, Notice, quoted
 from oddsmith.scoring.batch import score_columns
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.reading import InputReader
-from oddsmith.tables.alignment import category_codes, check_columns
+from oddsmith.tables.alignment import category_codes, matched_columns
 from oddsmith.tables.table import Table
 from oddsmith.training.assessment import OutcomeSpec
 from oddsmith.training.outcomes import Outcomes, read_outcomes
@@ -36,11 +36,11 @@ def read_loans(table: Table, bundles: Sequence[Bundle], spec: OutcomeSpec | None
     scorable, notices = np.ones(outcomes.counts.used, bool), outcomes.notices
     columns = []
     for bundle in bundles:
-        check_columns(table.frame.columns, bundle.inputs)
+        names = matched_columns(table.frame.columns, bundle.inputs)
         evaluator, raw, refusals = Evaluator(bundle), {}, []
         for reader in evaluator.reader.inputs:
             name = reader.spec.name
-            raw[name], unread = _values(table.frame[name].filter(outcomes.used), reader)
+            raw[name], unread = _values(table.frame[names[name]].filter(outcomes.used), reader)
             if unread.any():
                 refusals.append(
                     (

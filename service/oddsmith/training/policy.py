@@ -140,7 +140,7 @@ def _baseline(bundle: Bundle, spec: ReasonsSpec, sample: Sample) -> Reasons:
                         np.bincount(x[rows].astype(np.intp), weights[rows]).argmax()
                     )
                 else:
-                    typical[slot] = float(weighted.quantiles(x[rows], [0.5], weights[rows])[0])
+                    typical[slot] = weighted.median(x[rows], weights[rows])
     columns = evaluator.with_derived(sample.columns)
     means = tuple(weighted.mean(term.many(columns), weights) for term in evaluator.terms)
     return Reasons(

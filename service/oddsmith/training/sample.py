@@ -127,7 +127,7 @@ def _spread(x: FloatArray, weights: FloatArray | None) -> Spread:
         minimum=x.min(),
         maximum=x.max(),
         mean=weighted.mean(x, weights),
-        median=weighted.quantiles(x, [0.5], weights)[0],
+        median=weighted.median(x, weights),
         std=std,
         resolution=10.0**-decimals,
     )

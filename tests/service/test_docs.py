@@ -1,0 +1,60 @@
+"""The manual is true. Its blocks marked `sh` run here; those marked `bash` set things up."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from oddsmith.settings import Settings
+from oddsmith.training.options import Feature
+from oddsmith.training.recipe import Recipe
+from tests.conftest import ROOT
+from tests.server import Server
+
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+
+
+def commands(page):
+    return "".join(re.findall(r"^```sh\n(.*?)^```", PAGES[page].read_text(), re.M | re.S))
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual")
+    (folder / ".venv").symlink_to(Path(sys.executable).parents[1])
+    with Server(folder, demo=True, data_dir=folder / "oddsmith-data") as server:
+        yield server
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+def test_the_commands_of_a_page_work_on_the_demo(demo, page):
+    script = commands(page).replace("localhost:8000", demo.url.removeprefix("http://"))
+    strict = 'curl() { command curl --noproxy "*" --fail-with-body "$@"; }\n'
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    result = subprocess.run(
+        ["bash", "-euo", "pipefail", "-c", strict + script],
+        cwd=demo.folder,
+        env=demo.environment | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stdout[-2000:] + result.stderr
+    if page == "README.md":
+        assert 0 < float(re.search(r'"pd":([^,]+),', result.stdout)[1]) < 1
+
+
+@pytest.mark.parametrize(
+    ("page", "schema"), [("settings.md", Settings), ("recipes.md", Recipe), ("recipes.md", Feature)]
+)
+def test_every_setting_and_recipe_key_is_documented(page, schema):
+    text = PAGES[page].read_text()
+    assert [key for key in schema.model_fields if f"`{key}`" not in text] == []
+
+
+def test_links_between_pages_lead_somewhere():
+    for path in PAGES.values():
+        for target in re.findall(r"\]\(([^)#:]+)[)#]", path.read_text()):
+            assert (path.parent / target).exists(), f"{path.name} links to {target}"
