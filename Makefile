@@ -24,6 +24,7 @@ format: .venv/.dev
 
 openapi: .venv/.service
 	$(BIN)/python -c 'from oddsmith.api import app, docs; print(docs.published(app.create_routes()), end="")' > openapi/openapi.json
+	$(BIN)/python -c 'from oddsmith.api import docs; print(docs.bundle_schema(), end="")' > openapi/bundle.schema.json
 
 bench-scoring: .venv/.dev
 	$(BIN)/python -m benchmarks.scoring

@@ -30,6 +30,7 @@ class Settings(BaseSettings):
     # Pydantic's parser stops at 200 levels, so a higher limit could not be kept.
     max_json_depth: int = Field(32, ge=8, le=190)
     max_batch_applicants: PositiveInt = 50_000
+    max_model_bytes: PositiveInt = 16 * MIB
     max_terms: PositiveInt = 2_000
 
     @property

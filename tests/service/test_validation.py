@@ -183,3 +183,77 @@ def test_a_report_without_out_of_sample_figures_says_so_until_a_back_test(
     )
     after = server.http.get(f"/v1/models/{name}/versions/1/report").text
     assert "no out-of-sample figures" not in after and "holds no defaults" in after
+
+
+def test_rounding_by_revision_validates_anew_and_leaves_the_training_data_stable(
+    server, dataset, name
+):
+    scale = {"range": [0, 20], "whole": True}
+    server.train(name, dataset, family="scorecard", **QUICK)
+    revised = post(server, name, 1, "revisions", scale=scale, grades=3)
+    assert (
+        revised["validation"]
+        == server.train(name, dataset, family="scorecard", scale=scale, grades=3, **QUICK)[
+            "validation"
+        ]
+    )
+    assert post(server, name, 2, "validations", dataset=dataset["id"])["stability"][
+        "psi"
+    ] == approx(0)
+
+
+def test_a_back_test_refuses_a_file_that_was_read_otherwise_than_the_training_file(server, name):
+    thousands = (pl.col("income") / 1000).clip(1, 99).map_elements("{:.3f}".format, pl.String)
+    content = LATER.select(thousands, pl.col("default").cast(int)).write_csv(separator=";")
+    server.train(name, server.upload(content, decimal=","), validation=None)
+    assert (
+        "`decimal=,`"
+        in post(server, name, 1, "validations", 422, dataset=server.upload(content)["id"])["detail"]
+    )
+
+
+def test_a_back_test_says_what_it_could_not_take_over_and_knows_its_training_loans(server, name):
+    weighted = LATER.with_columns(w=5 - 4 * pl.col("default"))
+    server.train(name, {"id": upload(server, weighted)}, weight="w", bad=1, validation=None)
+    assert "unweighted" in codes(
+        post(server, name, 1, "validations", dataset=upload(server, LATER))["warnings"]
+    )
+    assert post(server, name, 1, "validations", dataset=upload(server, weighted.reverse()))[
+        "in_sample"
+    ]
+    bads = weighted.filter(default=1)
+    found = post(
+        server, name, 1, "validations", dataset=upload(server, bads.with_columns(default=True))
+    )
+    assert found["defaults"] == len(bads)
+    post(
+        server,
+        name,
+        1,
+        "validations",
+        422,
+        dataset=upload(server, bads.with_columns(default=pl.lit("gone"))),
+    )
+
+
+def test_there_is_no_lr_test_of_a_recalibrated_model(server, dataset, name):
+    for features in (["age"], ["age", "usage"]):
+        server.train(name, dataset, features=features, validation=None)
+    post(server, name, 2, "revisions", average_default_rate=0.01)
+    tests = [each["lr_test"] for each in compare(server, dataset["id"], name, 1, 2, 3)["pairs"]]
+    assert tests[0]["degrees_of_freedom"] == 1 and tests[1:] == [None, None]
+
+
+def test_codes_that_were_fitted_as_amounts_are_warned_of(server, public_data, name):
+    dataset = server.upload((public_data / "heloc_dataset_v1.csv").read_bytes())
+    recipe = {
+        "target": "RiskPerformance",
+        "bad": "Bad",
+        "features": ["ExternalRiskEstimate"],
+        "validation": None,
+    }
+    found = [
+        codes(server.train(name, dataset, special_values=values, **recipe)["warnings"])
+        for values in ([], [-9])
+    ]
+    assert found == [["sentinel_codes"], []]

@@ -121,3 +121,25 @@ def test_an_oversampled_model_is_judged_on_the_population():
         1
     ].validation.calibration
     assert (level.default_rate, level.mean_pd) == (approx(0.03), approx(0.03, abs=0.002))
+
+
+@pytest.mark.parametrize("top", [12, 100])
+def test_rounded_points_keep_the_mean_pd_and_are_validated_as_they_are_served(top):
+    data, scale = loans(4000), {"range": [0, top], "whole": True}
+    exact, rounded = (
+        fit(data, family="scorecard", validation=QUICK, **more)[1]
+        for more in ({}, {"scale": scale})
+    )
+    assert rounded.in_sample.calibration.mean_pd == approx(data["default"].mean())
+    losses = [
+        getattr(exact, k).discrimination.auc - getattr(rounded, k).discrimination.auc
+        for k in ("in_sample", "validation")
+    ]
+    assert losses[1] == approx(losses[0], abs=0.01)
+    assert ("coarse_scale" in codes(rounded.warnings)) == (top == 12)
+
+
+def test_the_jackknife_of_a_model_without_signal_ranks_nothing():
+    data = {"x": np.arange(120) % 7 * 1.0, "default": (np.arange(120) % 5 == 0) * 1}
+    found = fit(data, family="scorecard", validation={"method": "jackknife"} | QUICK)[1].validation
+    assert (found.discrimination.auc, found.discrimination.ks) == (0.5, 0)

@@ -210,3 +210,12 @@ def test_referring_the_least_sure_lowers_the_cost_of_errors():
         taken = row.pd >= PDS
         assert (row.approval_rate, row.default_rate) == approx((taken.mean(), Y[taken].mean()))
         assert row.cost == approx((3 * (taken & Y) + (~taken & ~Y)).mean())
+
+
+def test_a_band_for_referral_keeps_what_the_rule_promises():
+    plain, banded = (
+        cutoff(rule="approval_rate", approval_rate=0.7, referral_rate=r) for r in (None, 0.1)
+    )
+    assert ((banded.refer >= PDS) == (plain.pd >= PDS)).all() and (banded.pd >= PDS).mean() > 0.78
+    banded = cutoff(rule="neyman_pearson", false_alarm_rate=0.2, referral_rate=0.1)
+    assert (PDS[~Y] > banded.pd).mean() <= 0.2 and banded.refer < banded.pd

@@ -117,3 +117,22 @@ def test_among_many_inputs_the_shortlist_finds_the_same_few(method):
         data=many | DATA, method=method, criterion="p_value", p_enter=1e-4, p_remove=1e-4
     )
     assert chosen == {"a", "b", "c"}
+
+
+@pytest.mark.parametrize("weight", [1 / ROWS, 50.5])
+def test_the_scale_of_fractional_weights_does_not_choose_the_inputs(weight):
+    selection = {"method": "backward", "criterion": "bic"}
+    scorer, summary = fit(DATA | {"w": np.full(ROWS, weight)}, weight="w", selection=selection)
+    assert set(scorer.bundle.variables) == selected(**selection)[0]
+    assert "weights_as_counts" in codes(summary.warnings)
+
+
+def test_with_clusters_inputs_stay_by_the_p_values_that_are_printed():
+    copies = {name: np.repeat(x[:300], 8) for name, x in (DATA | {"firm": np.arange(ROWS)}).items()}
+    selection = {"method": "backward", "criterion": "p_value", "p_remove": 0.05}
+    _, summary = fit(copies, cluster="firm", selection=selection)
+    assert (
+        max(each.p_value for each in summary.coefficients[1:])
+        <= 0.05
+        < summary.selection.removed_test.p_value
+    )

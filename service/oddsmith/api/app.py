@@ -8,7 +8,7 @@ from fastapi import FastAPI
 from starlette.types import ASGIApp
 
 from oddsmith import __version__
-from oddsmith.api import assessments, datasets, health, jobs, models, scoring
+from oddsmith.api import adapters, assessments, datasets, exchange, health, jobs, models, scoring
 from oddsmith.api.docs import install_docs
 from oddsmith.api.fast_path import FastPath
 from oddsmith.api.local_only import LocalOnly
@@ -34,7 +34,7 @@ def create_routes() -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
     )
-    for module in (scoring, datasets, models, assessments, jobs, health):
+    for module in (scoring, datasets, models, exchange, assessments, adapters, jobs, health):
         app.include_router(module.router)
     install_problem_handlers(app)
     install_docs(app)

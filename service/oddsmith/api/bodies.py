@@ -10,13 +10,14 @@ from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
-from oddsmith.api.responses import invalid_request
+from oddsmith.bundle.faults import invalid_request
 from oddsmith.errors import InvalidError, LimitError, quoted
 from oddsmith.jobs.queue import Upload
 from oddsmith.settings import Settings
 from oddsmith.tables.json_depth import check_depth
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
+_MOST_CHECK_BYTES = 1 << 20
 _FORM_OVERHEAD = 16_384
 
 FILE_BODY: dict[str, Any] = {
@@ -66,9 +67,12 @@ async def read_json_bytes(
 
 
 async def receive_file(
-    request: Request, chunks: AsyncIterator[bytes], upload: Upload
+    request: Request, chunks: AsyncIterator[bytes], upload: Upload, checks: bytearray | None = None
 ) -> str | None:
-    """Writes the body, or the one file of a form, to `upload`. Returns the file's name, if any."""
+    """Writes the body, or the one file of a form, to `upload`. Returns the file's name, if any.
+
+    With `checks`, the form may also have a small part of that name.
+    """
     media_type, parameters = parse_options_header(request.headers.get("content-type"))
     if media_type != b"multipart/form-data":
         upload.check_size(declared_size(request))
@@ -76,7 +80,7 @@ async def receive_file(
             upload.write(chunk)
         return None
     upload.check_size(declared_size(request) - _FORM_OVERHEAD)
-    form = _OneFileForm(upload)
+    form = _OneFileForm(upload, checks)
     try:
         parser = form.parser(parameters.get(b"boundary") or b"?")
         async for chunk in chunks:
@@ -95,8 +99,8 @@ async def receive_file(
 class _OneFileForm:
     """Starlette's form parser would spool a second copy of the file, outside the data directory."""
 
-    def __init__(self, upload: Upload) -> None:
-        self._upload = upload
+    def __init__(self, upload: Upload, checks: bytearray | None) -> None:
+        self._upload, self._checks, self._in_checks = upload, checks, False
         self._headers = bytearray()
         self._parts = 0
         self.filename: str | None = None
@@ -109,7 +113,7 @@ class _OneFileForm:
                 "on_header_value": lambda data, start, end: self._headers.extend(data[start:end]),
                 "on_header_end": lambda: self._headers.extend(b"\n"),
                 "on_headers_finished": self._begin,
-                "on_part_data": lambda data, start, end: self._upload.write(data[start:end]),
+                "on_part_data": lambda data, start, end: self._write(data[start:end]),
                 "on_end": self._end,
             },
         )
@@ -120,8 +124,11 @@ class _OneFileForm:
         ]
         _, parameters = parse_options_header(lines[0] if lines else None)
         self._headers.clear()
-        self._parts += 1
         name = parameters.get(b"name", b"").decode(errors="replace")
+        self._in_checks = name == "checks" and self._checks is not None
+        if self._in_checks:
+            return
+        self._parts += 1
         if self._parts > 1 or (b"filename" not in parameters and name != "file"):
             detail = (
                 f"The form may hold one file and nothing else, but has {quoted(name)}. Options go "
@@ -129,6 +136,15 @@ class _OneFileForm:
             )
             raise InvalidError("invalid_form", detail, "file")
         self.filename = parameters.get(b"filename", b"").decode(errors="replace")[:255] or None
+
+    def _write(self, data: bytes) -> None:
+        if self._checks is None or not self._in_checks:
+            return self._upload.write(data)
+        if len(self._checks) + len(data) > _MOST_CHECK_BYTES:
+            raise InvalidError(
+                "invalid_checks", "The check cases are over 1 MiB. Send fewer.", "checks"
+            )
+        return self._checks.extend(data)
 
     def _end(self) -> None:
         self.is_complete = self._parts == 1

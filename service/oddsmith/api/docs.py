@@ -9,6 +9,7 @@ from fastapi.openapi.utils import get_openapi
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 
+from oddsmith.bundle.model import Bundle
 from oddsmith.workflows.decisions import Batch
 
 
@@ -29,16 +30,31 @@ def install_docs(app: FastAPI) -> None:
     def document() -> dict[str, Any]:
         if app.openapi_schema is None:
             found = get_openapi(
-                title=app.title, version=app.version, summary=app.summary, routes=app.routes
+                title=app.title,
+                version=app.version,
+                summary=app.summary,
+                routes=app.routes,
+                separate_input_output_schemas=False,
             )
             # score-batch reads its own body, so the framework does not know this schema.
             batch = Batch.model_json_schema()
             batch["properties"]["applicants"]["items"] = {"$ref": "#/components/schemas/Applicant"}
             found["components"]["schemas"]["Batch"] = batch
+            # Client generators stumble over a default that is an object.
+            for schema in found["components"]["schemas"].values():
+                for each in schema.get("properties", {}).values():
+                    if isinstance(each.get("default"), dict):
+                        del each["default"]
             app.openapi_schema = found
         return app.openapi_schema
 
     app.openapi = document  # type: ignore[method-assign]
+
+
+def bundle_schema() -> str:
+    """The JSON Schema as openapi/bundle.schema.json holds it."""
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return json.dumps(dialect | Bundle.model_json_schema(), indent=1, ensure_ascii=False) + "\n"
 
 
 def published(app: FastAPI) -> str:

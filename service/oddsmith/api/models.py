@@ -29,7 +29,7 @@ from oddsmith.workflows.promotion import Promotion, Rollback, move
 
 router = new_router("models")
 
-_new_version = created("/v1/models/{model}/versions/{version}")
+NEW_VERSION = created("/v1/models/{model}/versions/{version}")
 _Moment = Annotated[
     AwareDatetime,
     Field(gt=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC)),
@@ -47,7 +47,7 @@ async def train_model(
     key: IdempotencyKey = None,
 ) -> Response:
     """Fits a recipe, and stores the result as the model's next version. It does not go live."""
-    return await run_job(service, Train(model=name, recipe=recipe), wait, key, _new_version)
+    return await run_job(service, Train(model=name, recipe=recipe), wait, key, NEW_VERSION)
 
 
 @router.get("/v1/models")
@@ -98,7 +98,7 @@ async def revise_version(
 ) -> Response:
     """Makes the model's next version from this one, with the same fit and another policy."""
     order = Revise(model=name, version=version, revision=revision)
-    return await run_job(service, order, wait, key, _new_version)
+    return await run_job(service, order, wait, key, NEW_VERSION)
 
 
 @router.put("/v1/models/{name}/aliases/{alias}")

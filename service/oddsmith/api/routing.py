@@ -89,6 +89,9 @@ class _StrictRoute(APIRoute):
                 remedy = suggestion(key, known) if known else "Remove it."
                 detail = f"This route has no query parameter {quoted(key)}. {remedy}"
                 raise InvalidError("invalid_request", detail, key[:200])
+            if "inference-header-content-length" in request.headers:
+                detail = "Tensors must be JSON. In tritonclient, set `binary_data=False`."
+                raise InvalidError("invalid_request", detail, "inputs")
             if self.body_field is not None:
                 settings = request.app.state.service.settings
                 body = await read_json_bytes(request, request.stream(), settings)

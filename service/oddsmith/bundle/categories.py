@@ -33,7 +33,10 @@ def category_key(value: Category) -> str:
 class CategoryIndex:
     """Finds a raw value among an input's categories."""
 
-    def __init__(self, categories: Sequence[str], notation: Notation) -> None:
+    def __init__(
+        self, categories: Sequence[str], notation: Notation, width: int | None = None
+    ) -> None:
+        self._width = width
         self._notation = notation
         self._codes = {category_key(label): float(code) for code, label in enumerate(categories)}
         pairs = (*BOOLEAN_WORDS, ("0", "1"))
@@ -45,8 +48,17 @@ class CategoryIndex:
                 break
         self._exact = {label: float(code) for code, label in enumerate(categories)}
 
+    @property
+    def keys(self) -> dict[str, float]:
+        """The code of each key that has one, for an export to match values by."""
+        return (
+            dict.fromkeys(sorted({*MISSING_WORDS, *self._notation.missing}), MISSING) | self._codes
+        )
+
     def code(self, value: Category) -> float:
         """The category's position, or else MISSING or UNSEEN."""
+        if isinstance(value, str) and self._width:
+            value = value.strip()[: self._width]
         if isinstance(value, str) and value in self._exact:
             return self._exact[value]
         key = category_key(value)

@@ -1,6 +1,8 @@
-"""Links from a linear score to a PD. Both are symmetric: 1 - F(s) = F(-s)."""
+"""Links from a linear score to a PD. The two that we fit are symmetric: 1 - F(s) = F(-s)."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +21,8 @@ class Link(Protocol):
     def pds(self, scores: FloatArray) -> FloatArray: ...
     def many_log_odds(self, scores: FloatArray) -> FloatArray: ...
 
+
+class FittedLink(Link, Protocol):
     def densities(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         """F' and F''."""
 
@@ -103,5 +107,46 @@ def _log_normal_cdf(scores: FloatArray) -> FloatArray:
     return log_ndtr(scores)
 
 
+@dataclass(frozen=True)
+class UploadedLink:
+    """A link that only uploaded models have."""
+
+    distribution: Callable[[FloatArray], FloatArray]
+    derivative: Callable[[FloatArray], FloatArray]
+
+    def pd(self, score: float) -> float:
+        return float(self.pds(np.array([score]))[0])
+
+    def density(self, score: float) -> float:
+        return float(self.derivative(np.array([score]))[0])
+
+    def log_odds(self, score: float) -> float:
+        return float(self.many_log_odds(np.array([score]))[0])
+
+    def pds(self, scores: FloatArray) -> FloatArray:
+        return self.distribution(scores)
+
+    def many_log_odds(self, scores: FloatArray) -> FloatArray:
+        pds = np.clip(self.pds(scores), NEAR_ZERO, 1 - NEAR_ZERO)
+        return np.log(pds / (1 - pds))
+
+
+def _exp(x: FloatArray) -> FloatArray:
+    return np.exp(np.minimum(x, 700))
+
+
+# Points are those of a PD no nearer to 0 or 1 than this, where a link can reach them.
+NEAR_ZERO = 1e-12
 LOGIT = LogitLink()
-LINKS: dict[LinkName, Link] = {"logit": LOGIT, "probit": ProbitLink()}
+FITTED_LINKS: dict[LinkName, FittedLink] = {"logit": LOGIT, "probit": ProbitLink()}
+LINKS: dict[LinkName, Link] = {
+    **FITTED_LINKS,
+    "cloglog": UploadedLink(lambda s: -np.expm1(-_exp(s)), lambda s: _exp(s - _exp(s))),
+    "loglog": UploadedLink(lambda s: _exp(-_exp(-s)), lambda s: _exp(-s - _exp(-s))),
+    "cauchit": UploadedLink(
+        lambda s: 0.5 + np.arctan(s) / np.pi, lambda s: 1 / np.pi / (1 + s * s)
+    ),
+    "identity": UploadedLink(
+        lambda s: np.clip(s, 0, 1), lambda s: np.where((s > 0) & (s < 1), 1.0, 0.0)
+    ),
+}

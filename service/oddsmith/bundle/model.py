@@ -1,21 +1,23 @@
 """The bundle: one immutable JSON document that holds all that scoring needs."""
 
 import hashlib
+import math
 from typing import Literal, Self
 
 from oddsmith.bundle.base import Frozen
 from oddsmith.bundle.policy import Calibration, Cutoff, Grade, Reasons, Scale
-from oddsmith.bundle.terms import BinnedTerm, Term
+from oddsmith.bundle.terms import BinnedTerm, Bounds, Term
 from oddsmith.bundle.variables import Derived, Input, Variable
 from oddsmith.errors import UnavailableError
 
-LinkName = Literal["logit", "probit"]
+LinkName = Literal["logit", "probit", "cloglog", "loglog", "cauchit", "identity"]
 
 
 class Bundle(Frozen):
     format_version: Literal[1] = 1
     family: str
-    link: LinkName
+    link: LinkName | None
+    """Null for points that have no PD yet."""
     inputs: tuple[Input, ...]
     derived: tuple[Derived, ...] = ()
     intercept: float
@@ -35,7 +37,49 @@ class Bundle(Frozen):
     def table(self) -> tuple[BinnedTerm, ...]:
         """The terms, if together they are a table whose points add up; else nothing."""
         binned = tuple(term for term in self.terms if isinstance(term, BinnedTerm))
-        return binned if self.link == "logit" and len(binned) == len(self.terms) else ()
+        return binned if self.link in ("logit", None) and len(binned) == len(self.terms) else ()
+
+    @property
+    def unrounded(self) -> Self:
+        return self.model_copy(update={"scale": self.scale.model_copy(update={"whole": False})})
+
+    @property
+    def base_points(self) -> float:
+        """What a score has beyond the points of its bins. Only an author's own table has any."""
+        return (
+            -math.copysign(1, self.scale.factor) * self.intercept + 0.0
+            if self.scale.summed
+            else 0.0
+        )
+
+    def calibrated_sum(self, calibration: Calibration) -> Self:
+        """Gives an author's points a PD, or another one. The points stay as they are."""
+        scale = Scale.of_sum(calibration, rises=self.scale.factor < 0)
+        return self.model_copy(update={"link": "logit", "calibration": calibration, "scale": scale})
+
+    def on_scale(self, scale: Scale) -> Self:
+        """The same, from the scale that the points were made on."""
+        return self.calibrated_sum(
+            Calibration(shift=scale.offset / scale.factor, slope=1 / scale.factor)
+        )
+
+    def admits(self, feature: str, bin_: Bounds) -> bool:
+        """Whether an applicant can land in the bin, and is not refused before."""
+        variable = self.variables[feature]
+        rules = {"missing": variable.missing, "other": getattr(variable, "unseen", None)}
+        return rules.get(bin_.kind) != "refused"
+
+    @property
+    def misfit_bounds(self) -> str | None:
+        """Why the grades or the cut-off cannot be applied, if they cannot."""
+        cutoff, bounded = self.cutoff, self.grades[:-1]
+        by_pd = (cutoff and cutoff.pd) or any(grade.max_pd for grade in bounded)
+        by_points = (cutoff and not cutoff.pd) or any(not grade.max_pd for grade in bounded)
+        if by_pd and self.link is None:
+            return "the model has no PD yet, so grades and the cut-off must be in points"
+        if by_points and self.scale.factor < 0:
+            return "the model's points rise with risk, so grades and the cut-off must be PDs"
+        return None
 
     def document(self) -> str:
         return self.model_dump_json()

@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from oddsmith.bundle.base import Frozen, Number, Probability
+from oddsmith.bundle.expressions import Expression
 
 
 class Calibration(Frozen):
@@ -19,11 +20,23 @@ class Scale(Frozen):
     """points = offset - factor · ln(PD / (1 - PD))."""
 
     offset: float
-    factor: float = Field(gt=0)
+    factor: float
+    """Negative only for an uploaded score that rises with risk."""
     whole: bool = False
     """Whether points are whole numbers, from which the PD then derives."""
     range: tuple[float, float] | None = None
     """Points are held inside it."""
+    summed: bool = False
+    """Whether the terms are an author's own points, negated unless they rise with risk.
+
+    They are then added up as they stand, and the formula only says what they mean.
+    """
+
+    @classmethod
+    def of_sum(cls, calibration: Calibration, rises: bool = False) -> Self:
+        sign = -1 if rises else 1
+        slope = sign * calibration.slope
+        return cls(offset=calibration.shift / slope + 0.0, factor=1 / slope, summed=True)
 
     @classmethod
     def anchored(cls, base: float, odds: float, pdo: float, whole: bool = False) -> Self:
@@ -64,13 +77,26 @@ class ReasonText(Frozen):
     text: str | None = Field(None, max_length=500)
 
 
+class CodeRule(Frozen):
+    """Reason codes that depend on the applicant's value."""
+
+    choice: Expression
+    """A position in `codes`. Where it is none, the input's own code applies."""
+    codes: tuple[str, ...]
+
+
 class Reasons(Frozen):
     """The baseline that an applicant's shortfalls are measured against (Regulation B)."""
 
-    baseline: Literal["average", "cutoff"]
+    baseline: Literal["average", "cutoff", "best", "given"]
+    """`best` is each input's best bin, and `given` the author's own baseline."""
     limit: int
     term_means: tuple[float, ...]
     """Each term's mean contribution in the baseline group."""
     typical: tuple[float, ...]
-    """Each input's median or most frequent category in that group, for terms of several inputs."""
+    """Each input's median or most frequent category in that group, for terms of several inputs.
+
+    Without them, such a term is charged to its first input.
+    """
     texts: dict[str, ReasonText] = Field(default_factory=dict)
+    code_rules: dict[str, CodeRule] = Field(default_factory=dict)

@@ -1,11 +1,13 @@
 """The terms whose sum is a model's score. Each weight raises risk when it is positive."""
 
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from oddsmith.bundle.base import Columns, FloatArray, Frozen
+from oddsmith.bundle.expressions import Expression, features_of
 from oddsmith.bundle.transforms import DefaultRate, Transform
 from oddsmith.bundle.variables import Variable
 
@@ -137,4 +139,17 @@ class BinnedTerm(Frozen):
         return tuple(bin_.upper for bin_ in self.bins if bin_.upper is not None)
 
 
-Term = Annotated[CurveTerm | ProductTerm | BinnedTerm, Field(discriminator="kind")]
+class FormulaTerm(Frozen):
+    """Any other part of an uploaded model. An applicant for whom it has no value is refused."""
+
+    kind: Literal["formula"] = "formula"
+    expression: Expression
+    jumps: dict[str, tuple[float, ...]] = Field(default_factory=dict)
+    """For each number that the term is flat in between them, the last values before its jumps."""
+
+    @cached_property
+    def features(self) -> tuple[str, ...]:
+        return features_of(self.expression)
+
+
+Term = Annotated[CurveTerm | ProductTerm | BinnedTerm | FormulaTerm, Field(discriminator="kind")]

@@ -61,6 +61,11 @@ class Variable(Frozen):
 
 class Input(Variable):
     notation: Notation = Notation()
+    unseen: Literal["other", "refused"] = "other"
+    limits: tuple[float | None, float | None] = (None, None)
+    """An ordinary value outside them is refused."""
+    width: int | None = Field(None, ge=1)
+    """How many of a category's first characters count, where not all do."""
 
     @property
     def takes_percent(self) -> bool:

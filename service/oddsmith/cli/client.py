@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import quote
@@ -26,6 +27,13 @@ Url = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the service's answer as JSON.")]
+
+
+@dataclass(frozen=True)
+class Form:
+    """Small files, sent together."""
+
+    files: dict[str, Path]
 
 
 def route(*segments: object) -> str:
@@ -65,11 +73,11 @@ class Client:
             if (cursor := page["next"]) is None:
                 return items
 
-    def download(self, path: str, target: Path) -> None:
-        with self._request("GET", path, {}, None) as response, target.open("wb") as file:
+    def download(self, path: str, target: Path, **query: object) -> None:
+        with self._request("GET", path, query, None) as response, target.open("wb") as file:
             file.writelines(response.iter_bytes())
 
-    def run(self, path: str, body: Document | Path, **query: object) -> Document:
+    def run(self, path: str, body: Document | Path | Form, **query: object) -> Document:
         """Submits a job and follows it with a progress bar. Interrupting cancels the job."""
         console = Console(stderr=True)
         columns = (
@@ -90,7 +98,13 @@ class Client:
                         yield chunk
 
             size = body.stat().st_size if isinstance(body, Path) else 0
-            content = chunks(body) if isinstance(body, Path) else json.dumps(body)
+            content = (
+                chunks(body)
+                if isinstance(body, Path)
+                else body
+                if isinstance(body, Form)
+                else json.dumps(body)
+            )
             with self._request("POST", path, query | {"wait": 0}, content) as response:
                 job: Document = {"id": response.headers["Oddsmith-Job"], "status": "queued"}
             try:
@@ -107,13 +121,14 @@ class Client:
 
     @contextmanager
     def _request(
-        self, method: str, path: str, query: Document, content: str | Iterator[bytes] | None
+        self, method: str, path: str, query: Document, content: str | Iterator[bytes] | Form | None
     ) -> Iterator[httpx.Response]:
         given = {key: value for key, value in query.items() if value is not None}
+        sent: Document = {"content": content}
+        if isinstance(content, Form):
+            sent = {"files": {key: (p.name, p.read_bytes()) for key, p in content.files.items()}}
         try:
-            with self._http.stream(
-                method, self._url + path, params=given, content=content
-            ) as response:
+            with self._http.stream(method, self._url + path, params=given, **sent) as response:
                 if not response.is_success:
                     raise _refusal(response)
                 yield response

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from oddsmith import __version__
-from oddsmith.cli import data, models, report, score, serve, train
+from oddsmith.cli import data, exchange, models, report, score, serve, train
 from oddsmith.errors import OddsmithError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -14,6 +14,8 @@ for command in (
     serve.serve,
     data.profile,
     train.train,
+    exchange.upload,
+    exchange.export,
     models.models,
     models.promote,
     models.rollback,

@@ -55,8 +55,8 @@ def models(
                 str(each["version"]),
                 each["family"],
                 each["created_at"][:16].replace("T", " "),
-                str(each["statistics"]["rows"]),
-                figure(each["statistics"]["pseudo_r2"], ".4f"),
+                figure((each["statistics"] or {}).get("rows")),
+                figure((each["statistics"] or {}).get("pseudo_r2"), ".4f"),
                 figure(((each["validation"] or {}).get("discrimination") or {}).get("auc"), ".4f"),
                 ", ".join(alias for alias, number in aliases.items() if number == each["version"]),
             )

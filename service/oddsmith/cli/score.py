@@ -63,7 +63,8 @@ def score(
 
 
 def _described(answer: Document) -> str:
-    parts = [f"PD {100 * answer['pd']:.4g}%", f"{figure(answer['points'], '.1f')} points"]
+    parts = [] if answer["pd"] is None else [f"PD {100 * answer['pd']:.4g}%"]
+    parts += [f"{figure(answer['points'], '.1f')} points"]
     parts += [f"grade {plain(answer['grade'])}"] if answer["grade"] else []
     parts += [answer["decision"]] if answer["decision"] else []
     lines = [f"{answer['model']} version {answer['version']}: {', '.join(parts)}"]

@@ -1,6 +1,5 @@
 """`oddsmith train`."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +16,7 @@ from oddsmith.cli.data import (
     Special,
     Target,
     given,
+    model_name,
     upload,
 )
 from oddsmith.cli.display import print_json
@@ -60,11 +60,7 @@ def train(
         raise InvalidError(
             "invalid_request", "Name the column that holds the outcome with --target."
         )
-    name = (
-        model
-        or re.sub(r"[^A-Za-z0-9_-]+", "-", file.name.partition(".")[0]).strip("-")[:64]
-        or "model"
-    )
+    name = model or model_name(file)
     client = Client(url)
     request["dataset"] = upload(client, file, read, as_json)["id"]
     version = client.run(route("models", name, "train"), request)["result"]

@@ -7,12 +7,18 @@ from oddsmith.cli.display import figure, plain, print_table, print_warnings
 def print_version(version: Document) -> None:
     statistics = version["statistics"]
     print(f"{version['model']} version {version['version']}: {version['family']}, ", end="")
-    print(f"{statistics['rows']} rows, {statistics['defaults']} defaults\n")
+    if statistics:
+        print(f"{statistics['rows']} rows, {statistics['defaults']} defaults\n")
+    else:
+        print(f"uploaded, {version['source']['checks_passed']} check cases passed\n")
     if version["scorecard"]:
         _print_scorecard(version["scorecard"])
     if version["coefficients"]:
-        _print_coefficients(version["coefficients"], version["recipe"]["confidence"])
-    _print_statistics(statistics)
+        _print_coefficients(
+            version["coefficients"], (version["recipe"] or {}).get("confidence", 0.95)
+        )
+    if statistics:
+        _print_statistics(statistics)
     if version["in_sample"]:
         print_performance("In-sample", version["in_sample"])
     if version["validation"]:
@@ -29,8 +35,10 @@ def print_performance(title: str, found: Document) -> None:
         interval = " to ".join(f"{end:.4f}" for end in ranking["auc_interval"] or ())
         parts += [f"AUC {ranking['auc']:.4f}" + (interval and f" ({interval})")]
         parts += [f"K-S {ranking['ks']:.4f}"]
+    if calibration is None:
+        return print(f"{title}: {', '.join(parts)}")
     parts += [f"log loss {calibration['log_loss']:.4f}", f"mean PD {calibration['mean_pd']:.2%}"]
-    print(f"{title}: {', '.join(parts)}, default rate {calibration['default_rate']:.2%}")
+    return print(f"{title}: {', '.join(parts)}, default rate {calibration['default_rate']:.2%}")
 
 
 def _print_coefficients(coefficients: list[Document], confidence: float) -> None:
@@ -61,10 +69,10 @@ def _print_scorecard(scorecard: list[Document]) -> None:
         ("input", "bin", "count", "defaults", "rate", "WoE", "points"),
         (
             (
-                "" if position else f"{each['feature']} (IV {each['information_value']:.3f})",
+                "" if position else _heading(each),
                 row["label"],
-                str(row["count"]),
-                str(row["defaults"]),
+                figure(row["count"]),
+                figure(row["defaults"]),
                 figure(row["default_rate"], ".1%"),
                 figure(row["woe"], ".3f"),
                 figure(row["points"], ".1f"),
@@ -74,6 +82,11 @@ def _print_scorecard(scorecard: list[Document]) -> None:
         ),
         left=(0, 1),
     )
+
+
+def _heading(shown: Document) -> str:
+    value = shown["information_value"]
+    return f"{shown['feature']}{'' if value is None else f' (IV {value:.3f})'}"
 
 
 def _print_statistics(found: Document) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
-from oddsmith.bundle.links import Link
+from oddsmith.bundle.links import FittedLink, Link
 from oddsmith.estimation.rows import Rows, gram
 
 
@@ -25,7 +25,7 @@ class Evaluation:
 Objective = Callable[[Rows, FloatArray], Evaluation]
 
 
-def likelihood(link: Link) -> Objective:
+def likelihood(link: FittedLink) -> Objective:
     """ln L = Σ w · ln F(s · b'x), where s is +1 for a default and -1 otherwise."""
 
     def evaluate(rows: Rows, beta: FloatArray) -> Evaluation:
@@ -43,7 +43,7 @@ def likelihood(link: Link) -> Objective:
     return evaluate
 
 
-def ridge(link: Link, strengths: FloatArray) -> Objective:
+def ridge(link: FittedLink, strengths: FloatArray) -> Objective:
     """ln L - Σ strength · b² / 2."""
     plain = likelihood(link)
 
@@ -57,7 +57,7 @@ def ridge(link: Link, strengths: FloatArray) -> Objective:
     return evaluate
 
 
-def firth(link: Link) -> Objective:
+def firth(link: FittedLink) -> Objective:
     """ln L + ln|I| / 2, with I Fisher's information (Firth, 1993). Always has a finite maximum."""
     plain = likelihood(link)
 
@@ -92,11 +92,11 @@ def shift_to_mean(link: Link, scores: FloatArray, weights: FloatArray, mean_pd: 
         return float(link.pds(scores + shift) @ weights / weights.sum()) - mean_pd
 
     # At these ends, no PD is above the mean, or none below.
-    even = brentq(lambda score: link.pd(score) - mean_pd, -800, 800)
+    even = brentq(lambda score: link.pd(score) - mean_pd, -1e17, 1e17, maxiter=500)
     return brentq(excess, even - scores.max() - 1, even - scores.min() + 1, xtol=1e-13, maxiter=500)
 
 
-def sandwich(rows: Rows, link: Link, beta: FloatArray, bread: FloatArray) -> FloatArray:
+def sandwich(rows: Rows, link: FittedLink, beta: FloatArray, bread: FloatArray) -> FloatArray:
     """White's (1980) covariance, or with clusters that of Liang and Zeger (1986)."""
 
     def residuals(block: Rows) -> FloatArray:

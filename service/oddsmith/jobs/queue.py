@@ -30,12 +30,13 @@ def new_id() -> str:
 class Upload:
     """A file on its way to this machine's disk, under the id of the job that will read it."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, limit: str) -> None:
+        """`limit` is the setting that bounds its size."""
         self.id = new_id()
         self.path = settings.upload_dir / self.id
         self.digest = hashlib.sha256()
         self.is_queued = False
-        self._limit = settings.max_upload_bytes
+        self._setting, self._limit = limit, int(getattr(settings, limit))
         self._file = self.path.open("wb")
 
     def write(self, chunk: bytes) -> None:
@@ -45,7 +46,7 @@ class Upload:
 
     def check_size(self, size: int) -> None:
         if size > self._limit:
-            raise LimitError("The upload", "max_upload_bytes", self._limit)
+            raise LimitError("The upload", self._setting, self._limit)
 
     def make_durable(self) -> None:
         self._file.flush()
@@ -67,8 +68,8 @@ class Queue:
         """Spares this process's worker the wait for its next look at the queue."""
 
     @contextmanager
-    def upload(self) -> Iterator[Upload]:
-        upload = Upload(self._settings)
+    def upload(self, limit: str = "max_upload_bytes") -> Iterator[Upload]:
+        upload = Upload(self._settings, limit)
         try:
             yield upload
         finally:

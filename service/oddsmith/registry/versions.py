@@ -22,9 +22,20 @@ LATEST = "latest"
 NAME_PATTERN = "^[A-Za-z0-9_-]{1,64}$"
 
 
+class Source(Frozen):
+    """The file that a model was uploaded as."""
+
+    form: str
+    """`bundle`, `pmml`, `coefficients`, `coefficient_table` or `points_table`."""
+    filename: str | None
+    digest: str
+    checks_passed: int
+
+
 class Origin(Frozen):
     recipe: Recipe | None
     dataset_digest: str | None
+    source: Source | None = None
     revised_from: int | None = None
     """The version whose fit this one keeps."""
     revision: dict[str, JsonValue] | None = None
@@ -39,11 +50,13 @@ class _Heading(Frozen):
     """SHA-256 of the bundle."""
     created_at: datetime
     oddsmith_version: str
-    link: LinkName
+    link: LinkName | None
     inputs: tuple[Input, ...]
     """What a scoring request must hold."""
     calibration: Calibration
     scale: Scale
+    base_points: float = 0.0
+    """What an uploaded table adds to the points of its bins."""
     grades: tuple[Grade, ...]
     cutoff: Cutoff | None
 
@@ -84,6 +97,7 @@ def add_version(
         | {
             "model": model,
             "version": number,
+            "base_points": bundle.base_points,
             "digest": digest_of(document),
             "created_at": now(),
             "oddsmith_version": __version__,
@@ -171,6 +185,11 @@ def get_bundle(transaction: Transaction, name: str, number: int) -> Bundle:
         select(versions.c.bundle, versions.c.digest).where(_is(name, number))
     ).one()
     return Bundle.from_document(row.bundle, row.digest)
+
+
+def get_document(transaction: Transaction, name: str, number: int) -> str:
+    """The bundle as it is stored."""
+    return str(transaction.execute(select(versions.c.bundle).where(_is(name, number))).scalar_one())
 
 
 def get_held_out(transaction: Transaction, name: str, number: int) -> Ranking | None:

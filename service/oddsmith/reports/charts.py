@@ -27,7 +27,8 @@ def _shares_chart(title: str, across: str, up: str) -> Chart:
     return chart
 
 
-def performance_charts(found: Discrimination, default_rate: float) -> list[Chart]:
+def performance_charts(found: Discrimination, has_pds: bool) -> list[Chart]:
+    default_rate = sum(b.defaults for b in found.gains) / sum(b.count for b in found.gains)
     roc = _shares_chart("ROC", "good loans declined", "defaults declined")
     roc.line("second", _points(found.roc_hull))
     roc.line("first", _points(found.roc))
@@ -36,7 +37,7 @@ def performance_charts(found: Discrimination, default_rate: float) -> list[Chart
     cap.line("second", [(0, 0), (default_rate, 1), (1, 1)])
     cap.line("first", _points(found.cap))
     cap.legend = {"first": "model", "second": "perfect"}
-    return [roc, cap, _calibration(found), _distributions(found)]
+    return [roc, cap, *[_calibration(found)] * has_pds, _distributions(found)]
 
 
 def _calibration(found: Discrimination) -> Chart:
@@ -91,9 +92,9 @@ def input_chart(shown: Characteristic) -> Chart:
     ticks = [(k, str(k)) for k, _ in bins[:: math.ceil(len(bins) / 14)]]
     y = Axis.around("default rate", (0, *rates.values(), *pds.values()), _percent)
     chart = Chart(shown.feature, Axis("bin", 0.4, len(bins) + 0.6, ticks), y)
-    fullest = max(b.share for b in shown.bins)
+    fullest = max(b.share or 0.0 for b in shown.bins)
     for k, b in bins:
-        chart.bar("mass", k - 0.4, k + 0.4, 0.6 * y.high * b.share / fullest)
+        chart.bar("mass", k - 0.4, k + 0.4, 0.6 * y.high * (b.share or 0.0) / fullest)
     for style, label, values in (("second", "mean PD", pds), ("first", "default rate", rates)):
         if values:
             chart.line(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from oddsmith.validation.figures import Performance, Stability
+from oddsmith.validation.figures import GradeTest, Performance, Stability
 
 Colour = Literal["green", "amber", "red"]
 
@@ -38,6 +38,10 @@ class Light:
 
         return "green" if is_in(*self.green) else "amber" if is_in(*self.amber) else "red"
 
+    def text(self, value: float) -> str:
+        is_tiny_p = "p-value" in self.measure and value < 0.001
+        return "< 0.001" if is_tiny_p else format(value, self.spec).replace("-", "−")
+
     @property
     def thresholds(self) -> list[str]:
         return [
@@ -62,14 +66,18 @@ def _auc_lost(trial: Trial) -> float | None:
     return trial.in_sample_auc - auc
 
 
+def _grades(trial: Trial) -> tuple[GradeTest, ...]:
+    return trial.figures.calibration.grades if trial.figures.calibration else ()
+
+
 def _lowest_grade_test(trial: Trial) -> float | None:
-    found = (grade.jeffreys_p_value for grade in trial.figures.calibration.grades)
+    found = (grade.jeffreys_p_value for grade in _grades(trial))
     tests = [p for p in found if p is not None]
     return min(min(tests) * len(tests), 1.0) if tests else None
 
 
 def _fullest_grade(trial: Trial) -> float | None:
-    return max((grade.share for grade in trial.figures.calibration.grades), default=None)
+    return max((grade.share for grade in _grades(trial)), default=None)
 
 
 def _worst_input(trial: Trial) -> float | None:
@@ -98,14 +106,14 @@ LIGHTS = (
     Light(
         "Is the mean PD right?",
         "two-sided p-value",
-        lambda trial: trial.figures.calibration.level_p_value,
+        lambda trial: getattr(trial.figures.calibration, "level_p_value", None),
         (0.05, None),
         (0.01, None),
     ),
     Light(
         "Is the spread of PDs right?",
         "calibration slope",
-        lambda trial: trial.figures.calibration.slope,
+        lambda trial: getattr(trial.figures.calibration, "slope", None),
         (0.85, 1.15),
         (0.7, 1.3),
     ),

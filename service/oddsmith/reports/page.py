@@ -56,10 +56,7 @@ def render_report(
             aliases=aliases,
             dataset=dataset,
             recipe=json.dumps(recipe, ensure_ascii=False, indent=1) if recipe else None,
-            inputs=[
-                _without_empty_bins(each)
-                for each in version.scorecard or version.distributions or ()
-            ],
+            inputs=_shown_inputs(version),
             headline=own + latest,
             all_trials=[trial for trial in (held_out, *tested, fitted) if trial],
             own_trials=own,
@@ -74,10 +71,18 @@ def _title(back_test: Validation) -> str:
     return f"Back-test on {name}{' (in-sample)' if back_test.in_sample else ''}"
 
 
-def _without_empty_bins(shown: Characteristic) -> Characteristic:
-    """In a points table they stay: an applicant can fall into them."""
-    bins = tuple(each for each in shown.bins if each.count or each.points is not None)
-    return shown.model_copy(update={"bins": bins})
+def _shown_inputs(version: Version) -> list[Characteristic]:
+    """An empty bin is shown only in a points table, where an applicant can still fall into it."""
+    counted = {each.feature: each for each in version.distributions or ()}
+    found = []
+    for shown in version.scorecard or counted.values():
+        # An uploaded table has its points, and its reference loans have their counts.
+        own = counted.get(shown.feature, shown)
+        points = {(each.kind, each.label): each.points for each in shown.bins}
+        bins = (b.model_copy(update={"points": points.get((b.kind, b.label))}) for b in own.bins)
+        kept = tuple(each for each in bins if each.count or each.points is not None)
+        found.append(own.model_copy(update={"bins": kept, "shape": shown.shape}))
+    return found
 
 
 def _figure(value: float | None, spec: str = ".3f") -> str:

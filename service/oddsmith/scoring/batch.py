@@ -45,9 +45,16 @@ def score_columns(evaluator: Evaluator, columns: Columns) -> ScoredColumns:
             except InvalidError as error:
                 refusals.append((error, np.flatnonzero(missing)))
                 totals[missing] = MISSING
-        if name in readers and (unusual := readers[name].unusual(column)).any():
-            notice = readers[name].judge(float(column[unusual.argmax()]))
-            warnings += [(notice, unusual)] if notice else []
+        if (reader := readers.get(name)) is None:
+            continue
+        refused = reader.refuses(column)
+        for rows in (rows for rows in (refused, reader.unusual(column) & ~refused) if rows.any()):
+            try:
+                if notice := reader.judge(float(column[rows.argmax()])):
+                    warnings.append((notice, rows))
+            except InvalidError as error:
+                refusals.append((error, np.flatnonzero(rows)))
+                totals[rows] = MISSING
     return ScoredColumns(*evaluator.outcome.many(totals), warnings, refusals)
 
 

@@ -7,6 +7,7 @@ from typing import Literal
 from typing_extensions import TypedDict
 
 from oddsmith.bundle.terms import BinnedTerm
+from oddsmith.bundle.variables import Input
 from oddsmith.errors import InvalidError, Notice, quoted
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.steps import Steps
@@ -40,12 +41,13 @@ class EffectFinder:
         self.references = [
             float(spec.categories.index(name))
             if (name := references.get(spec.name))
-            else spec.typical
-            for spec in bundle.inputs
+            else _typical(spec, steps)
+            for spec, steps in zip(bundle.inputs, self.steps, strict=True)
         ]
 
     def effects(self, features: Mapping[str, object], bump: float | None = None) -> Effects:
         evaluator = self._evaluator
+        evaluator.outcome.require_pd()
         warnings: list[Notice] = []
         values = evaluator.read(features, warnings)
         parts = evaluator.parts(values)
@@ -53,7 +55,8 @@ class EffectFinder:
         density = evaluator.outcome.link.density(score) * evaluator.outcome.slope
 
         def pd_after(changes: Mapping[int, float]) -> float:
-            return evaluator.outcome.one(sum(evaluator.parts_after(values, parts, changes)))[1]
+            total = sum(evaluator.parts_after(values, parts, changes))
+            return evaluator.outcome.one(total)[1] if math.isfinite(total) else math.nan
 
         def central(slots: list[int], h: float) -> float:
             up, down = (pd_after({slot: values[slot] + d for slot in slots}) for d in (h, -h))
@@ -73,6 +76,9 @@ class EffectFinder:
             else:
                 before, after = (pd if v is x else pd_after({slot: v}) for v in ends)
                 effect, start, end = after - before, spec.shown(ends[0]), spec.shown(ends[1])
+            # An uploaded model may refuse the other value, which leaves nothing to compare with.
+            if ends is not None and not math.isfinite(effect):
+                effect, start, end = 0.0, spec.shown(x), spec.shown(x)
             if not math.isfinite(effect):
                 raise _undefined(spec.name, bump)
             effects.append(
@@ -98,7 +104,7 @@ class EffectFinder:
         if not spec.is_ordinary(x):
             return "missing" if math.isnan(x) else "special", (self.references[slot], x)
         if spec.type == "category":
-            return "category", (self.references[slot], x)
+            return "category", (self.references[slot] if spec.categories else x, x)
         if bump:
             return "central_difference", None
         if self.steps[slot].smooth:
@@ -125,6 +131,15 @@ class EffectFinder:
             for feature in evaluator.bundle.terms[position].features
             if feature in inner
         )
+
+
+def _typical(spec: Input, steps: Steps) -> float:
+    """An uploaded model may know no median. Its middle bin then stands in, or a plain value."""
+    if spec.spread or spec.type == "category":
+        return spec.typical
+    low, high = spec.limits
+    value = steps.own[len(steps.own) // 2][0] if steps.own else 0.5
+    return min(max(value, -math.inf if low is None else low), math.inf if high is None else high)
 
 
 def _undefined(name: str, bump: float | None) -> InvalidError:

@@ -7,8 +7,9 @@ import numpy as np
 
 from oddsmith.bundle.base import MISSING, Columns, FloatArray
 from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.terms import FormulaTerm
 from oddsmith.bundle.variables import Elapsed, Ratio, Variable
-from oddsmith.errors import InvalidError, Notice, quoted, suggestion
+from oddsmith.errors import InvalidError, Notice, listed, quoted, suggestion
 from oddsmith.scoring.outcome import Outcome
 from oddsmith.scoring.reading import ApplicantReader, judge_missing
 from oddsmith.scoring.terms import Values, compile_term
@@ -118,7 +119,12 @@ class Evaluator:
                         f"transform, which takes {transform.domain}. Correct it, or send null."
                     )
                     return InvalidError("outside_domain", detail, *fields)
-        name = quoted(self.bundle.terms[worst].features[0])
+        if isinstance(term := self.bundle.terms[worst], FormulaTerm):
+            detail = (
+                f"The model defines no result for what {listed(term.features)} holds. Correct it."
+            )
+            return InvalidError("outside_domain", detail, *fields)
+        name = quoted(term.features[0])
         return InvalidError("invalid_value", f"{name} is too large to score. Correct it.", *fields)
 
     def with_derived(self, columns: Columns) -> dict[str, FloatArray]:

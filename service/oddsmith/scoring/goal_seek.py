@@ -72,6 +72,7 @@ class _Lever:
 def seek_goal(
     evaluator: Evaluator, features: Mapping[str, object], target: float, vary: Sequence[Variation]
 ) -> Goal:
+    evaluator.outcome.require_pd()
     values = evaluator.read(features, [])
     base_pd = evaluator.outcome.one(evaluator.total(values, evaluator.parts(values)))[1]
     levers = [_lever(evaluator, values, v, f"vary.{i}") for i, v in enumerate(vary)]
@@ -119,10 +120,15 @@ def _lever(evaluator: Evaluator, values: Values, variation: Variation, field: st
     high = math.inf if variation.max is None else reader.parse(variation.max)
     low = min(0.0, start, high) if never_negative else -math.inf
     low = low if variation.min is None else reader.parse(variation.min)
+    if spec.limits[0] is not None:
+        low = max(low, spec.limits[0])
+    if spec.limits[1] is not None:
+        high = min(high, spec.limits[1])
     if not low <= high:
         raise InvalidError("invalid_request", f"{field}: min must not be above max.", field)
 
-    std = (spec.spread.std if spec.spread else 0.0) or 1.0
+    # An uploaded model may know no spread, and the value's own size then stands in for it.
+    std = (spec.spread.std if spec.spread else abs(start)) or 1.0
     steps = Steps(evaluator, slot)
     candidates = [start, *(end for side in steps.sides(values) for end in side)]
     if steps.smooth or any(

@@ -11,6 +11,7 @@ from oddsmith.bundle.links import LINKS, LOGIT
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Cutoff
 from oddsmith.bundle.terms import Term
+from oddsmith.errors import InvalidError
 
 Verdict = Literal["approve", "refer", "decline"]
 VERDICTS: tuple[Verdict, ...] = ("approve", "refer", "decline")
@@ -42,7 +43,8 @@ class Ladder:
 class Outcome:
     def __init__(self, bundle: Bundle) -> None:
         scale, calibration = bundle.scale, bundle.calibration
-        self.link = LINKS[bundle.link]
+        self.has_pd = bundle.link is not None
+        self.link = LINKS[bundle.link or "logit"]
         self._offset, self._factor = scale.offset, scale.factor
         self._low, self._high = scale.range or (-math.inf, math.inf)
 
@@ -52,7 +54,10 @@ class Outcome:
         self.terms: tuple[Term, ...] = bundle.terms
         self.slope = calibration.slope
         self.shift = calibration.shift + calibration.slope * bundle.intercept
-        if self._sums_points:
+        self._base, self._sign = bundle.base_points, math.copysign(1, scale.factor)
+        if scale.summed:
+            self._sums_points = True
+        elif self._sums_points:
             self.slope, self.shift = 1 / scale.factor, scale.offset / scale.factor
             self.terms = tuple(
                 term.model_copy(
@@ -77,7 +82,7 @@ class Outcome:
         """The linear score, the PD and the points."""
         score = self.shift + self.slope * total
         if self._sums_points:
-            return score, self.link.pd(score), 0.0 - total
+            return score, self.link.pd(score), self._base - self._sign * total
         points = self._offset - self._factor * self.link.log_odds(score)
         if self._rounds:
             points = round(points, 0)
@@ -91,7 +96,7 @@ class Outcome:
     def many(self, totals: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         scores = self.linear_score(totals)
         if self._sums_points:
-            return scores, self.link.pds(scores), 0.0 - totals
+            return scores, self.link.pds(scores), self._base - self._sign * totals
         points = self._offset - self._factor * self.link.many_log_odds(scores)
         if self._rounds:
             points = np.round(points)
@@ -99,6 +104,14 @@ class Outcome:
         else:
             pds = self.link.pds(scores)
         return scores, pds, np.clip(points, self._low, self._high)
+
+    def require_pd(self) -> None:
+        if not self.has_pd:
+            detail = (
+                "This version has points and no PD. Make a revision with a `dataset` and `target` "
+                "to calibrate on, or with the `scale` of its points."
+            )
+            raise InvalidError("no_pd", detail, "version")
 
     def grade(self, pd: float, points: float) -> str | None:
         return self.grade_names[self.grades.one(pd, points)] if self.grade_names else None
@@ -109,6 +122,6 @@ class Outcome:
     def points_lost(self, score: float, shortfall: float) -> float:
         """The points that an applicant would gain if the terms summed to `shortfall` less."""
         if self.link is LOGIT:
-            return self._factor * self.slope * shortfall
+            return abs(self._factor) * self.slope * shortfall
         log_odds = self.link.log_odds
         return self._factor * (log_odds(score) - log_odds(score - self.slope * shortfall))

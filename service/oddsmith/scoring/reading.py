@@ -10,7 +10,7 @@ from oddsmith.bundle.categories import CategoryIndex
 from oddsmith.bundle.dates import parse_date
 from oddsmith.bundle.notation import parse_number
 from oddsmith.bundle.variables import Input, Variable
-from oddsmith.errors import FieldError, InvalidError, Notice, closest, quoted
+from oddsmith.errors import FieldError, InvalidError, Notice, closest, listed, quoted
 
 _ABSENT = object()
 
@@ -19,7 +19,7 @@ class InputReader:
     def __init__(self, spec: Input) -> None:
         self.spec = spec
         self.low, self.high = _quiet_range(spec)
-        self._index = CategoryIndex(spec.categories, spec.notation)
+        self._index = CategoryIndex(spec.categories, spec.notation, spec.width)
 
     def read(self, raw: object, warnings: list[Notice]) -> float:
         value = self.parse(raw)
@@ -61,14 +61,29 @@ class InputReader:
         if spec.type == "category":
             if value != UNSEEN:
                 return None
-            message = "holds a category that training never saw, and is scored as `other`."
+            if spec.unseen == "refused":
+                raise self._invalid(f"must be one of {listed(spec.categories)}")
+            message = "holds a category that the model does not list, and is scored as `other`."
             return Notice("unseen_category", spec.name, f"{quoted(spec.name)} {message}")
-        if spec.spread is None or self.low <= value <= self.high or value in spec.special_values:
+        if self.low <= value <= self.high or value in spec.special_values:
+            return None
+        if self.refuses(np.array([value]))[0]:
+            ends = zip(("at least", "at most"), spec.limits, strict=True)
+            rules = (f"{words} {end:.15g}" for words, end in ends if end is not None)
+            raise self._invalid(f"must be {' and '.join(rules)} for this model")
+        if spec.spread is None:
             return None
         low, high = (spec.shown(end) for end in (spec.spread.minimum, spec.spread.maximum))
-        ends = " to ".join(number_text(e) if isinstance(e, float) else str(e) for e in (low, high))
-        message = f"is far outside its training range, {ends}, and is scored as it stands."
+        span = " to ".join(number_text(e) if isinstance(e, float) else str(e) for e in (low, high))
+        message = f"is far outside its training range, {span}, and is scored as it stands."
         return Notice("out_of_range", spec.name, f"{quoted(spec.name)} {message}")
+
+    def refuses(self, values: FloatArray) -> BoolArray:
+        """The rows of a column that the model does not take."""
+        if self.spec.type == "category":
+            return np.equal(values, UNSEEN) & (self.spec.unseen == "refused")
+        (low, high), ordinary = _limits(self.spec), self.spec.ordinary(values)
+        return (ordinary < low) | (ordinary > high)
 
     def unusual(self, values: FloatArray) -> BoolArray:
         """The rows of a column that `judge` finds unseen or far out."""
@@ -138,9 +153,16 @@ def judge_missing(variable: Variable) -> Notice | None:
 
 def _quiet_range(spec: Input) -> tuple[float, float]:
     """One standard deviation past the training range, but not below 0 if training never was."""
+    lowest, highest = _limits(spec)
     if spec.spread is None:
-        return -1e307, 1e307
+        return max(lowest, -1e307), min(highest, 1e307)
     spread = spec.spread
     low = spread.minimum - spread.std
     never_negative = spec.type == "number" and spread.minimum >= 0
-    return max(low, 0.0) if never_negative else low, spread.maximum + spread.std
+    low = max(low, 0.0) if never_negative else low
+    return max(low, lowest), min(spread.maximum + spread.std, highest)
+
+
+def _limits(spec: Input) -> tuple[float, float]:
+    low, high = spec.limits
+    return -math.inf if low is None else low, math.inf if high is None else high

@@ -7,12 +7,19 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from oddsmith.bundle.base import Columns, FloatArray
+from oddsmith.bundle.expressions import Program
 from oddsmith.bundle.policy import Reasons, ReasonText
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.terms import Values
 
 # A shortfall below this is rounding in the baseline's mean, not a reason.
 NEGLIGIBLE = 1e-9
+_BASELINES = {
+    "average": "for applicants on average",
+    "cutoff": "for applicants at the cut-off",
+    "best": "it could",
+    "given": "its baseline",
+}
 
 
 class Reason(TypedDict):
@@ -32,7 +39,7 @@ class ReasonFinder:
     def __init__(self, evaluator: Evaluator, reasons: Reasons) -> None:
         self._evaluator = evaluator
         self._reasons = reasons
-        owners = evaluator.inputs_of_term
+        owners = [slots if reasons.typical else slots[:1] for slots in evaluator.inputs_of_term]
         self._term_per_input = owners == [[slot] for slot in range(len(evaluator.bundle.inputs))]
         self._own = [(i, slots[0]) for i, slots in enumerate(owners) if len(slots) == 1]
         self._shared = [
@@ -40,12 +47,12 @@ class ReasonFinder:
             for slot, terms in enumerate(evaluator.terms_of_input)
             if (shared := [i for i in terms if len(owners[i]) > 1])
         ]
+        self._choices = {name: Program(rule.choice) for name, rule in reasons.code_rules.items()}
         self.limit = reasons.limit
         self.wording = []
         for spec in evaluator.bundle.inputs:
             given = reasons.texts.get(spec.name, ReasonText())
-            group = "on average" if reasons.baseline == "average" else "at the cut-off"
-            text = given.text or f"{spec.name} scores lower than for applicants {group}"
+            text = given.text or f"{spec.name} scores lower than {_BASELINES[reasons.baseline]}"
             self.wording.append((spec.name, given.code or spec.name, text))
 
     def one(self, values: Values, parts: list[float], score: float) -> list[Reason]:
@@ -57,9 +64,22 @@ class ReasonFinder:
             if shortfalls[slot] <= NEGLIGIBLE:
                 break
             feature, code, text = self.wording[slot]
+            if feature in self._reasons.code_rules:
+                row = {n: np.array([values[s]]) for n, s in self._evaluator.slots.items()}
+                code = self.codes(slot, row)[0]
             lost = points_lost(score, shortfalls[slot])
             found.append({"feature": feature, "code": code, "text": text, "points_lost": lost})
         return found
+
+    def codes(self, slot: int, columns: Columns) -> list[str]:
+        """An input's reason code for each applicant."""
+        feature, code, _ = self.wording[slot]
+        if (rule := self._reasons.code_rules.get(feature)) is None:
+            return [code] * len(columns[feature])
+        codes = dict(enumerate(rule.codes))
+        return [
+            codes.get(choice, code) for choice in self._choices[feature].run(columns)[0].tolist()
+        ]
 
     def _shortfalls(self, values: Values, parts: list[float]) -> list[float]:
         means = self._reasons.term_means

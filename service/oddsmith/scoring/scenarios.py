@@ -40,8 +40,8 @@ class Scenario(Frozen):
 class ScenarioResult(TypedDict):
     name: str
     changes: dict[str, Any]
-    pd: float
-    pd_delta: float
+    pd: float | None
+    pd_delta: float | None
     points: float
     points_delta: float
     grade: str | None
@@ -86,8 +86,8 @@ def run_scenarios(
                             else spec.shown(x)
                             for spec, x in specs
                         },
-                        "pd": pd,
-                        "pd_delta": pd - base["pd"],
+                        "pd": None if base["pd"] is None else pd,
+                        "pd_delta": None if base["pd"] is None else pd - base["pd"],
                         "points": points,
                         "points_delta": points - base["points"],
                         "grade": outcome.grade(pd, points),
@@ -118,6 +118,9 @@ def _new_values(scorer: Scorer, values: Values, scenario: Scenario) -> Iterator[
                 detail = f"{quoted(name)} is a date. Use `set`, or `add` whole days."
                 raise InvalidError("invalid_scenario", detail, f"features.{name}")
             x = x * scenario.multiply.get(name, 1.0) + scenario.add.get(name, 0.0)
+            if x in spec.special_values:
+                detail = f"{quoted(name)} would become {x:g}, which is a code. Use another change."
+                raise InvalidError("invalid_scenario", detail, f"features.{name}")
             if math.isinf(x):
                 detail = f"{quoted(name)} becomes too large to score. Use a smaller change."
                 raise InvalidError("invalid_value", detail, f"features.{name}")

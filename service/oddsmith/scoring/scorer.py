@@ -12,8 +12,9 @@ from oddsmith.scoring.reasons import Reason, ReasonFinder
 
 
 class Score(TypedDict):
-    pd: float
-    linear_score: float
+    pd: float | None
+    """Null for uploaded points that are not calibrated yet."""
+    linear_score: float | None
     points: float
     grade: str | None
     decision: Verdict | None
@@ -33,8 +34,8 @@ class Scorer(Evaluator):
         outcome = self.outcome
         linear_score, pd, points = outcome.one(self.total(values, parts))
         return {
-            "pd": pd,
-            "linear_score": linear_score,
+            "pd": pd if outcome.has_pd else None,
+            "linear_score": linear_score if outcome.has_pd else None,
             "points": points,
             "grade": outcome.grade(pd, points),
             "decision": outcome.verdict(pd, points),

@@ -2,6 +2,7 @@
 
 import math
 
+from oddsmith.bundle.bins import open_end
 from oddsmith.bundle.variables import Variable
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.terms import Values
@@ -21,13 +22,13 @@ class Steps:
                     edges = evaluator.terms[position].edges(name)
                     self.smooth |= edges is None
                     self._edges.setdefault(name, set()).update(edges or ())
-        self._own = [self._around(edge) for edge in sorted(self._edges.get(spec.name, ()))]
+        self.own = [self._around(edge) for edge in sorted(self._edges.get(spec.name, ()))]
 
     def sides(self, values: Values) -> list[tuple[float, float]]:
         """The nearest value below and above each jump, in order, with the other inputs held."""
         if not self._derived:
-            return self._own
-        sides = set(self._own)
+            return self.own
+        sides = set(self.own)
         for derived in self._derived:
             operand = derived.operands.index(self._spec.name)
             other = self._evaluator.operands(derived, values)[1 - operand]
@@ -46,7 +47,9 @@ class Steps:
         return sorted(sides)
 
     def _around(self, edge: float) -> tuple[float, float]:
-        return self._ordinary(edge, -1), self._ordinary(just_above(self._spec, edge), 1)
+        end = open_end(edge)
+        below = edge if end is None else -just_above(self._spec, -end)
+        return self._ordinary(below, -1), self._ordinary(just_above(self._spec, edge), 1)
 
     def _ordinary(self, value: float, direction: int) -> float:
         while value in self._spec.special_values:
@@ -63,7 +66,9 @@ def just_above(variable: Variable, edge: float) -> float:
 
 
 def _resolution(variable: Variable) -> float:
-    return variable.spread.resolution if variable.spread else 1e-9
+    return (
+        variable.spread.resolution if variable.spread else 1.0 if variable.type == "date" else 1e-6
+    )
 
 
 def _rounded(variable: Variable, value: float) -> float:

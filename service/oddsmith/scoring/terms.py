@@ -8,7 +8,16 @@ from typing import Protocol
 import numpy as np
 
 from oddsmith.bundle.base import Columns, FloatArray, IntArray, Real
-from oddsmith.bundle.terms import BinnedTerm, Bounds, CurveTerm, NumberFactor, ProductTerm, Term
+from oddsmith.bundle.expressions import Program
+from oddsmith.bundle.terms import (
+    BinnedTerm,
+    Bounds,
+    CurveTerm,
+    FormulaTerm,
+    NumberFactor,
+    ProductTerm,
+    Term,
+)
 from oddsmith.bundle.variables import Variable
 
 Values = list[float]
@@ -171,6 +180,28 @@ class CompiledBins:
         return self._term.edges
 
 
+class CompiledFormula:
+    factors: Sequence[NumberFactor] = ()
+
+    def __init__(self, term: FormulaTerm, variables: Variables) -> None:
+        self._term = term
+        self._program = Program(term.expression)
+        self._slots = {name: list(variables).index(name) for name in term.features}
+        self.one: Callable[[Values], float] = lambda values: float(self.many(self._row(values))[0])
+
+    def _row(self, values: Values) -> Columns:
+        return {name: np.array([values[slot]]) for name, slot in self._slots.items()}
+
+    def many(self, columns: Columns) -> FloatArray:
+        return self._program.run(columns)[0]
+
+    def slope(self, values: Values, feature: str) -> float:
+        return float(self._program.run(self._row(values), feature)[1][0])
+
+    def edges(self, feature: str) -> tuple[float, ...] | None:
+        return self._term.jumps.get(feature)
+
+
 def compile_term(term: Term, variables: Variables) -> CompiledTerm:
     match term:
         case CurveTerm():
@@ -179,6 +210,8 @@ def compile_term(term: Term, variables: Variables) -> CompiledTerm:
             return CompiledProduct(term, variables)
         case BinnedTerm():
             return CompiledBins(term, variables)
+        case FormulaTerm():
+            return CompiledFormula(term, variables)
 
 
 def range_positions(edges: Sequence[float], x: FloatArray) -> IntArray:

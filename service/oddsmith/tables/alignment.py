@@ -84,7 +84,7 @@ def matched_columns(names: Sequence[str], inputs: Sequence[Input]) -> dict[str, 
 
 
 def category_codes(column: pl.Series, spec: Input) -> FloatArray:
-    index = CategoryIndex(spec.categories, spec.notation)
+    index = CategoryIndex(spec.categories, spec.notation, spec.width)
     if column.dtype == pl.Date:
         column = column.cast(pl.String)
     distinct = column.drop_nulls().unique()

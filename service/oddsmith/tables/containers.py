@@ -3,6 +3,7 @@
 import gzip
 import re
 import zipfile
+import zlib
 from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal
@@ -33,6 +34,14 @@ _FOREIGN = (
     (rb"\{\\rtf", "a text document"),
 )
 _NOTES = re.compile(r"(?i)^(\.|readme|licen[cs]e|thumbs\.db)|\.(md|pdf|docx?|names|html?)$")
+_DAMAGE = (
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    zlib.error,
+    EOFError,
+    NotImplementedError,
+    ValueError,
+)
 _SUPPORTED = "Upload CSV, Excel, ODS, Parquet, JSON, ARFF, SAS, SPSS or Stata."
 
 
@@ -40,29 +49,44 @@ def unpack(
     path: Path, scratch: Path, max_bytes: int
 ) -> tuple[Path, FileFormat | None, Compression | None]:
     """The file itself, its binary format (None for text), and what it came packed in."""
+    path, workbook, compression = uncompressed(path, scratch, max_bytes, "max_unpacked_bytes")
+    return path, workbook or _binary_format(_head(path)), compression
+
+
+def uncompressed(
+    path: Path, scratch: Path, max_bytes: int, setting: str
+) -> tuple[Path, FileFormat | None, Compression | None]:
+    """As `unpack`, for any content. Of formats, it knows only workbooks, which are zip files."""
     compression: Compression | None = None
+    too_large = LimitError("The unpacked file", setting, max_bytes)
     for depth in range(3):
-        with path.open("rb") as file:
-            head = file.read(512)
-        inner = scratch / f"unpacked-{depth}"
-        if head.startswith(b"\x1f\x8b"):
-            with gzip.open(path) as stream:
-                _copy(stream, inner, max_bytes)
-            compression = compression or "gzip"
-        elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            with zipfile.ZipFile(path) as archive:
-                # The declared sizes can be trusted: zipfile reads no further than they say.
-                if sum(member.file_size for member in archive.infolist()) > max_bytes:
-                    raise _too_large(max_bytes)
-                if workbook := _workbook_format(archive):
-                    return path, workbook, compression
-                with archive.open(_only_table(archive)) as member:
-                    _copy(member, inner, max_bytes)
-            compression = compression or "zip"
-        else:
-            return path, _binary_format(head), compression
+        head, inner = _head(path), scratch / f"unpacked-{depth}"
+        try:
+            if head.startswith(b"\x1f\x8b"):
+                with gzip.open(path) as stream:
+                    _copy(stream, inner, max_bytes, too_large)
+                compression = compression or "gzip"
+            elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+                with zipfile.ZipFile(path) as archive:
+                    # The declared sizes can be trusted: zipfile reads no further than they say.
+                    if sum(member.file_size for member in archive.infolist()) > max_bytes:
+                        raise too_large
+                    if workbook := _workbook_format(archive):
+                        return path, workbook, compression
+                    with archive.open(_only_table(archive)) as member:
+                        _copy(member, inner, max_bytes, too_large)
+                compression = compression or "zip"
+            else:
+                return path, None, compression
+        except _DAMAGE as error:
+            raise unreadable("The file is damaged or cut short.") from error
         path = inner
     raise unreadable("The file is an archive inside archives.", "Unpack it first.")
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(512)
 
 
 def _binary_format(head: bytes) -> FileFormat | None:
@@ -101,13 +125,11 @@ def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     return members[0]
 
 
-def _copy(stream: IO[bytes] | BufferedIOBase, target: Path, max_bytes: int) -> None:
+def _copy(
+    stream: IO[bytes] | BufferedIOBase, target: Path, max_bytes: int, too_large: LimitError
+) -> None:
     with target.open("wb") as file:
         while chunk := stream.read(1 << 20):
             file.write(chunk)
             if file.tell() > max_bytes:
-                raise _too_large(max_bytes)
-
-
-def _too_large(max_bytes: int) -> LimitError:
-    return LimitError("The unpacked file", "max_unpacked_bytes", max_bytes)
+                raise too_large

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
-from oddsmith.errors import InvalidError, OddsmithError
+from oddsmith.errors import InvalidError, Notice, OddsmithError
 from oddsmith.settings import Settings
-from oddsmith.tables.cells import Cells
+from oddsmith.tables.cells import Cells, cell_text
 from oddsmith.tables.column_types import ColumnTyper, plain_column
 from oddsmith.tables.containers import unpack
 from oddsmith.tables.delimited import read_delimited
@@ -21,6 +21,7 @@ from oddsmith.tables.typed_files import read_parquet, read_statistical
 from oddsmith.tables.workbooks import read_workbook
 
 _GRIDS = ("csv", "xlsx", "xls", "ods")
+_MOST_GRID_CELLS = 1_000_000
 _APPLIES_TO = {"separator": _GRIDS[:1], "sheet": _GRIDS[1:], "header_row": _GRIDS}
 
 
@@ -53,6 +54,29 @@ def read_table(path: Path, options: ReadOptions, settings: Settings) -> tuple[Ta
 
 def read_cells(path: Path, options: ReadOptions, settings: Settings) -> Cells:
     """The table's cells under their names, as text or in the file's own types."""
+    cells = _uncut_cells(path, options, settings)
+    if cells.read_as.format in _GRIDS:
+        cut_table(cells, options.header_row)
+    else:
+        cells.frame = pl.DataFrame([plain_column(column) for column in cells.frame])
+    if not cells.frame.height:
+        raise unreadable("The file has no rows.", "Upload a table with at least one.")
+    return cells
+
+
+def read_grid(
+    path: Path, options: ReadOptions, settings: Settings
+) -> tuple[list[list[str]], list[Notice]]:
+    """Every row of a small file as trimmed text, the header and titles too."""
+    cells = _uncut_cells(path, options, settings)
+    if cells.frame.height * cells.frame.width > _MOST_GRID_CELLS:
+        raise unreadable("The file is too large to be a model.", "Send loans to /v1/datasets.")
+    header = [] if cells.read_as.format in _GRIDS else [cells.frame.columns]
+    rows = [[(cell_text(cell) or "").strip() for cell in row] for row in cells.frame.iter_rows()]
+    return header + rows, cells.notices
+
+
+def _uncut_cells(path: Path, options: ReadOptions, settings: Settings) -> Cells:
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=path.name) as scratch:
         try:
             inner, kind, compression = unpack(path, Path(scratch), settings.max_unpacked_bytes)
@@ -69,12 +93,6 @@ def read_cells(path: Path, options: ReadOptions, settings: Settings) -> Cells:
         if getattr(options, option) is not None and cells.read_as.format not in formats:
             detail = f"The file is {cells.read_as.format}, which has no `{option}`. Leave it out."
             raise InvalidError("invalid_option", detail, option)
-    if cells.read_as.format in _GRIDS:
-        cut_table(cells, options.header_row)
-    else:
-        cells.frame = pl.DataFrame([plain_column(column) for column in cells.frame])
-    if not cells.frame.height:
-        raise unreadable("The file has no rows.", "Upload a table with at least one.")
     return cells
 
 

@@ -13,7 +13,7 @@ import polars as pl
 
 from oddsmith.bundle.base import FloatArray, number_text
 from oddsmith.bundle.categories import category_key
-from oddsmith.errors import InvalidError, quoted, suggestion
+from oddsmith.errors import InvalidError, Notice, quoted, suggestion
 from oddsmith.tables.description import ColumnInfo
 
 _PART_CELLS = 2_000_000
@@ -23,6 +23,8 @@ _PART_CELLS = 2_000_000
 class Table:
     frame: pl.DataFrame
     infos: tuple[ColumnInfo, ...]
+    notices: tuple[Notice, ...] = ()
+    """What the reader said of it."""
 
     def __len__(self) -> int:
         return self.frame.height

@@ -66,7 +66,16 @@ def _defused(text: pl.Series) -> pl.Series:
     return text.zip_with(~risky.fill_null(False), "'" + text) if risky.any() else text
 
 
+def csv_bytes(frame: pl.DataFrame) -> bytes:
+    return b"".join(_csv_pieces(frame, ReadAs(format="csv"), "utf-8"))
+
+
 def _write_csv(frame: pl.DataFrame, read_as: ReadAs, encoding: str, path: Path) -> None:
+    with path.open("wb") as file:
+        file.writelines(_csv_pieces(frame, read_as, encoding))
+
+
+def _csv_pieces(frame: pl.DataFrame, read_as: ReadAs, encoding: str) -> Iterator[bytes]:
     separator = read_as.separator or ("," if read_as.decimal != "," else ";")
     header = pl.DataFrame([_defused(pl.Series(name, [name])) for name in frame.columns])
 
@@ -76,15 +85,14 @@ def _write_csv(frame: pl.DataFrame, read_as: ReadAs, encoding: str, path: Path) 
             yield pl.DataFrame([_defused(c) if c.dtype == pl.String else c for c in rows])
 
     encoder = codecs.getincrementalencoder(encoding)()
-    with path.open("wb") as file:
-        for piece in pieces():
-            text = piece.write_csv(
-                include_header=False,
-                separator=separator,
-                decimal_comma=read_as.decimal == ",",
-                null_value='""' if separator == " " else "",
-            )
-            file.write(encoder.encode(text))
+    for piece in pieces():
+        text = piece.write_csv(
+            include_header=False,
+            separator=separator,
+            decimal_comma=read_as.decimal == ",",
+            null_value='""' if separator == " " else "",
+        )
+        yield encoder.encode(text)
 
 
 def _write_xlsx(frame: pl.DataFrame, sheet_name: str | None, path: Path) -> None:

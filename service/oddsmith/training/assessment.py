@@ -27,16 +27,29 @@ class OutcomeSpec(Frozen):
 
     def completed(
         self, recipe: Recipe | None, is_training: bool, columns: list[str]
-    ) -> "OutcomeSpec":
+    ) -> tuple["OutcomeSpec", list[Notice]]:
+        """With the recipe's keys, and a warning for each that cannot be taken over."""
         found = {key: getattr(recipe, key, None) for key in OutcomeSpec.model_fields}
-        if not is_training:
-            found["population_default_rate"] = None
-        if found["weight"] not in columns:
-            found["weight"] = None
         given = {key: value for key, value in self if key in self.model_fields_set & set(found)}
-        return OutcomeSpec.model_validate(
-            found | given | {"target": self.target or found["target"]}
-        )
+        doubts = {
+            "population_default_rate": not is_training
+            and "was trained on oversampled defaults, and these loans were taken as they are",
+            "weight": found["weight"] not in columns
+            and "was trained with weights, and these loans have no such column",
+        }
+        notices = []
+        for key, doubt in doubts.items():
+            if doubt and found[key] is not None and key not in given:
+                found[key] = None
+                notices.append(
+                    Notice(
+                        "unweighted",
+                        key,
+                        f"The version {doubt}. If they are a sample, set `{key}`.",
+                    )
+                )
+        target = {"target": self.target or found["target"]}
+        return OutcomeSpec.model_validate(found | given | target), notices
 
 
 class BackTestRequest(OutcomeSpec):
@@ -45,7 +58,7 @@ class BackTestRequest(OutcomeSpec):
 
 class BackTestFigures(Performance):
     in_sample: bool
-    """Whether this is the table that the version was trained on."""
+    """Whether these are the loans that the version was trained on."""
     outcome: OutcomeSpec
     rows: int
     defaults: int
@@ -148,7 +161,7 @@ class Comparison(Frozen):
     warnings: tuple[Notice, ...]
 
 
-class Revision(PolicySpec):
+class Revision(PolicySpec, OutcomeSpec):
     """What to change. A key that is left out stays as it is, also inside `scale` and `reasons`."""
 
     dataset: str | None = None
@@ -157,8 +170,14 @@ class Revision(PolicySpec):
     Without it, the training data.
     """
 
+    @property
+    def changes(self) -> frozenset[str]:
+        return frozenset(self.model_fields_set & set(PolicySpec.model_fields))
+
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
-        if not self.model_fields_set - {"dataset"}:
+        if not self.changes and self.dataset is None:
             raise ValueError("give scale, grades, cutoff, reasons or average_default_rate")
+        if self.dataset is None and self.model_fields_set & set(OutcomeSpec.model_fields):
+            raise ValueError("to say where the outcomes are, give a dataset too")
         return self

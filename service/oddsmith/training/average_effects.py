@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
-from oddsmith.bundle.links import Link
+from oddsmith.bundle.links import FittedLink
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import BinnedTerm, DummyFactor, Factor, NumberFactor
 from oddsmith.bundle.variables import Variable
@@ -24,7 +24,7 @@ def marginal_effects(
     sample: Sample,
     bundle: Bundle,
     design: Design,
-    link: Link,
+    link: FittedLink,
     beta: FloatArray,
     covariance: FloatArray,
 ) -> MarginalEffects:
@@ -69,7 +69,7 @@ def marginal_effects(
 class _Applicants:
     bundle: Bundle
     regressors: list[Regressor]
-    link: Link
+    link: FittedLink
     beta: FloatArray
     covariance: FloatArray
     columns: Mapping[str, FloatArray]

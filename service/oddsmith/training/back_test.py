@@ -1,24 +1,51 @@
 """Measures a finished model on a data set with outcomes."""
 
+import math
+
 from oddsmith.bundle.model import Bundle
 from oddsmith.errors import Notice, quoted
+from oddsmith.estimation import weighted
 from oddsmith.scoring.outcome import Outcome
 from oddsmith.tables.table import Table
 from oddsmith.training.assessment import BackTestFigures, OutcomeSpec
 from oddsmith.training.distributions import stability
 from oddsmith.training.loans import read_loans
+from oddsmith.training.sample import Sample
 from oddsmith.training.summary import Summary
+from oddsmith.training.uploaded import with_fitted_pds
 from oddsmith.validation.performance import performance
 from oddsmith.validation.scored import Scored
 
 
+def was_fitted_on(trained: Summary, scored: Scored, sample: Sample) -> bool:
+    """Knows the training loans in another order or file, by their count, defaults and mean PD."""
+    fit, level = trained.statistics, trained.in_sample and trained.in_sample.calibration
+    if not fit or not level or (fit.rows, fit.defaults) != (len(sample), sample.defaults.sum()):
+        return False
+    return math.isclose(
+        level.mean_pd, weighted.mean(scored.pds, scored.mass), rel_tol=1e-4
+    ) and math.isclose(level.brier, scored.brier, rel_tol=1e-4)
+
+
 def back_test(
-    table: Table, spec: OutcomeSpec, bundle: Bundle, trained: Summary, in_sample: bool
+    table: Table,
+    spec: OutcomeSpec,
+    bundle: Bundle,
+    trained: Summary,
+    in_sample: bool,
+    doubts: list[Notice],
 ) -> BackTestFigures:
     loans = read_loans(table, [bundle], spec)
-    (sample,), notices = loans.samples, loans.notices
+    (sample,), notices = loans.samples, doubts + loans.notices
     totals = sample.ranking(bundle)
-    scored = Scored.of(Outcome(bundle), totals, sample.good_weight)
+    ranked = bundle
+    if bundle.link is None:
+        ranked = with_fitted_pds(bundle, sample)
+        message = "The version has no PDs. Those that rank the loans here were fitted to them."
+        notices.append(Notice("no_pd", "version", message))
+    scored = Scored.of(Outcome(ranked), totals, sample.good_weight)
+    in_sample = in_sample or was_fitted_on(trained, scored, sample)
+    figures = performance(scored, bundle, in_sample)
     if not scored.has_both_classes:
         found = "only defaults" if sample.defaults.any() else "no defaults"
         message = f"{quoted(spec.target)} holds {found}, so discrimination cannot be measured."
@@ -27,7 +54,7 @@ def back_test(
         message = "The version was trained on these loans, so the figures flatter it."
         notices.append(Notice("in_sample", "dataset", message))
     return BackTestFigures(
-        **dict(performance(scored, bundle, in_sample)),
+        **dict(figures) | ({} if bundle.link else {"calibration": None}),
         in_sample=in_sample,
         outcome=spec,
         rows=len(sample),

@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from oddsmith.bundle.base import FloatArray, IntArray, number_text
-from oddsmith.bundle.dates import date_text
+from oddsmith.bundle.base import FloatArray, IntArray
 from oddsmith.bundle.terms import Bin, Bounds
 from oddsmith.bundle.variables import Variable
 from oddsmith.errors import Notice, quoted
@@ -18,33 +17,6 @@ from oddsmith.training.sample import Sample
 from oddsmith.training.summary import Characteristic, ScorecardBin
 from oddsmith.validation.evidence import information_value, weight_of_evidence
 from oddsmith.validation.ranking import ordered_auc
-
-
-def range_bins(variable: Variable, edges: Sequence[float]) -> list[Bin]:
-    """The ranges, then a bin for each special value, then the missing bin. All weigh 0."""
-    text = date_text if variable.type == "date" else number_text
-    lowers = ["-inf", *(text(np.floor(e) if variable.type == "date" else e) for e in edges)]
-    uppers = [*(f"{lower}]" for lower in lowers[1:]), "inf)"]
-    return [
-        *(
-            Bin(kind="range", label=f"({lower}, {upper}", upper=edge, weight=0)
-            for lower, upper, edge in zip(lowers, uppers, [*edges, None], strict=True)
-        ),
-        *(
-            Bin(kind="special", label=number_text(v), value=v, weight=0)
-            for v in variable.special_values
-        ),
-        Bin(kind="missing", label="missing", weight=0),
-    ]
-
-
-def group_bins(groups: Sequence[Sequence[str]], rare: Sequence[str] = ()) -> list[Bin]:
-    """The groups, then the bin of rare and unseen categories, then the missing bin."""
-    return [
-        *(Bin(kind="group", label=" | ".join(g), categories=tuple(g), weight=0) for g in groups),
-        Bin(kind="other", label="other", categories=tuple(rare), weight=0),
-        Bin(kind="missing", label="missing", weight=0),
-    ]
 
 
 @dataclass(frozen=True)
@@ -105,6 +77,15 @@ def characteristic(
     mean_pds: FloatArray | None = None,
 ) -> Characteristic:
     """The table that a version shows of an input. Its points come later, with the scale."""
+    if not (tally.goods.any() and tally.bads.any()):
+        shares = zip(
+            bins, tally.rows.tolist(), (tally.mass / tally.mass.sum()).tolist(), strict=True
+        )
+        counted = (
+            ScorecardBin(**b.model_dump(include=set(Bounds.model_fields)), count=int(n), share=s)
+            for b, n, s in shares
+        )
+        return Characteristic(feature=name, shape=None, bins=tuple(counted))
     mass, population = tally.mass, tally.goods * sample.good_weight + tally.bads
     rows = (
         ScorecardBin(

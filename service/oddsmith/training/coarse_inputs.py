@@ -8,11 +8,12 @@ from typing import Self
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray, IntArray
+from oddsmith.bundle.bins import group_bins, range_bins, weighed
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import Bin, BinnedTerm
 from oddsmith.errors import listed, quoted
 from oddsmith.estimation.merging import Runs, Shape, best_partition, shape_of, simplest_partition
-from oddsmith.training.bins import Tally, characteristic, group_bins, range_bins
+from oddsmith.training.bins import Tally, characteristic
 from oddsmith.training.fine_inputs import FineInput
 from oddsmith.training.fit import Fit, Remarks
 from oddsmith.training.inference import fit_statistics
@@ -106,11 +107,7 @@ class CoarseInput:
 
     @property
     def term(self) -> BinnedTerm:
-        bins = zip(self.bins, self.weights.tolist(), strict=True)
-        return BinnedTerm(
-            feature=self.fine.name,
-            bins=tuple(bin_.model_copy(update={"weight": weight + 0.0}) for bin_, weight in bins),
-        )
+        return BinnedTerm(feature=self.fine.name, bins=weighed(self.bins, self.weights.tolist()))
 
     @property
     def shape(self) -> Shape | None:

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from oddsmith.bundle.base import BoolArray, FloatArray, IntArray
+from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
-from oddsmith.bundle.terms import BinnedTerm, CurveTerm
+from oddsmith.bundle.terms import BinnedTerm, CurveTerm, ProductTerm
 from oddsmith.estimation.weighted import as_counts
 from oddsmith.scoring.evaluator import Evaluator
-from oddsmith.training.assessment import AucTest, Contender, OutcomeSpec, Pair, Swap, Swaps
+from oddsmith.training.assessment import AucTest, Contender, Pair, Swap, Swaps
 from oddsmith.training.inference import z_test
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.sample import Sample
@@ -67,6 +68,15 @@ class Entry:
         safer_goods, safer_bads = (share_below(c)[positions] for c in (scored.goods, scored.bads))
         places: FloatArray = np.where(self.sample.defaults, safer_goods, 1 - safer_bads)
         return places
+
+    @property
+    def fitted_likelihood(self) -> float:
+        """As a fit to these loans would report it."""
+        sample, pds = self.sample, self.pds.clip(1e-300, 1 - 1e-16)
+        scores = np.log(pds / (1 - pds)) - sample.oversampling_shift
+        return float(
+            LOGIT.log_pds(np.where(sample.defaults, scores, -scores))[0] @ sample.row_weights
+        )
 
     def approving(self, share: float) -> IntArray:
         """The verdicts under a cut-off that approves about this share."""
@@ -133,19 +143,27 @@ def _lr_test(first: Entry, second: Entry) -> ChiSquareTest | str:
         recipe, found = entry.recipe, entry.statistics
         if not (recipe and found and entry.in_sample):
             return "The test is for models that were both fitted on this data set."
-        if recipe.penalty or found.standard_errors is None:
-            return "The test is for plain maximum likelihood, without a penalty or smoothing."
+        if (
+            recipe.penalty
+            or found.standard_errors is None
+            or entry.bundle.family != entry.bundle.link
+        ):
+            return (
+                "The test is for plain regressions, without a penalty or bins fitted to the "
+                "outcome."
+            )
         if found.standard_errors != "classic":
             return "The test assumes classic standard errors; see the Wald tests of the terms."
-        basis = [getattr(recipe, key) for key in OutcomeSpec.model_fields if key != "bad"]
-        basis += [entry.bundle.family, found.rows, found.defaults, found.null_log_likelihood]
-        fits.append((found, _terms(entry.bundle, recipe), basis))
-    (small, small_terms, one), (large, large_terms, other) = sorted(
-        fits, key=lambda f: f[0].parameters
+        if not math.isclose(entry.fitted_likelihood, found.log_likelihood, rel_tol=1e-6):
+            return "The test needs the rows, outcome, weights and PDs of the fits themselves."
+        fits.append((found, _terms(entry.bundle, recipe)))
+    if first.bundle.link != second.bundle.link:
+        return "The models differ in their link."
+    (small, small_terms), (large, large_terms) = sorted(fits, key=lambda fit: fit[0].parameters)
+    weights = first.sample.row_weights
+    statistic = (
+        2 * (large.log_likelihood - small.log_likelihood) * as_counts(weights).sum() / weights.sum()
     )
-    if one != other:
-        return "The models differ in their family, target, weights or rows."
-    statistic = 2 * (large.log_likelihood - small.log_likelihood)
     test = chi_square_test(statistic, round(large.parameters - small.parameters))
     return test if test and small_terms <= large_terms else "Neither model is nested in the other."
 
@@ -160,7 +178,7 @@ def _terms(bundle: Bundle, recipe: Recipe) -> set[object]:
             found |= {(term.factor.feature, each.label) for each in term.indicators}
         elif isinstance(term, BinnedTerm):
             found.add((term.feature, tuple(each.label for each in term.bins)))
-        else:
+        elif isinstance(term, ProductTerm):
             found.add(tuple(sorted(term.factors, key=lambda factor: factor.feature)))
     return found
 

@@ -39,6 +39,8 @@ class Regressor:
     """The special value, or NaN, that an indicator marks."""
     generated: bool = False
     """We added it, so it is dropped where one that the user asked for would be refused."""
+    freedom: int = 1
+    """More than 1 for a column that was itself fitted to the outcome."""
     reference: str | None = None
     twins: list["Regressor"] = field(default_factory=list)
     """Indicators that mark the same rows. They share this one's coefficient equally."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
+from oddsmith.bundle.bins import group_bins, range_bins
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import Bin
@@ -12,10 +13,10 @@ from oddsmith.estimation.weighted import as_counts, evenly_spaced
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.outcome import Outcome
 from oddsmith.scoring.terms import range_positions
-from oddsmith.training.bins import Tally, characteristic, group_bins, positions_in, range_bins
+from oddsmith.training.bins import Tally, characteristic, positions_in
 from oddsmith.training.sample import Sample
 from oddsmith.training.summary import Characteristic, ScoreBands, Summary
-from oddsmith.validation.figures import InputStability, Stability
+from oddsmith.validation.figures import InputStability, Shift, Stability
 from oddsmith.validation.ranking import Ranking
 from oddsmith.validation.stability import shifts, stability_index
 
@@ -23,18 +24,21 @@ _RANGES, _MOST_CATEGORIES = 10, 20
 
 
 def input_distributions(sample: Sample, bundle: Bundle) -> tuple[Characteristic, ...]:
-    """Each input in about ten bins, with the default rate and the mean PD as fitted."""
+    """Each input in a table's bins or in about ten, with its default rates and fitted PDs."""
     evaluator = Evaluator(bundle)
     scores = evaluator.outcome.linear_score(evaluator.totals(sample.columns))
     pds = LOGIT.pds(evaluator.outcome.link.many_log_odds(scores) - sample.oversampling_shift)
+    own_bins = {term.feature: list(term.bins) for term in bundle.table}
     expected, found = pds * as_counts(sample.row_weights), []
     for name in dict.fromkeys(name for term in bundle.terms for name in term.features):
         variable = sample.variables[name]
-        bins = _plain_bins(sample, variable)
+        bins = own_bins.get(name) or _plain_bins(sample, variable)
         positions = positions_in(sample, variable, bins)
         tally = Tally.of(sample, positions, len(bins))
         mean_pds = np.bincount(positions, expected, len(bins)) / np.maximum(tally.mass, 1e-300)
-        found.append(characteristic(sample, name, bins, tally, mean_pds=mean_pds))
+        found.append(
+            characteristic(sample, name, bins, tally, mean_pds=mean_pds if bundle.link else None)
+        )
     return tuple(found)
 
 
@@ -48,14 +52,19 @@ def _plain_bins(sample: Sample, variable: Variable) -> list[Bin]:
     return range_bins(variable, fine_edges(sample.ordinary(variable)[0], _RANGES))
 
 
-def score_bands(sample: Sample, totals: Ranking, bundle: Bundle) -> ScoreBands:
-    scores, mass = _uncalibrated(sample, totals, bundle)
+def score_bands(sample: Sample, bundle: Bundle, totals: Ranking | None = None) -> ScoreBands:
+    scores, mass = _uncalibrated(sample, bundle, totals)
     edges = fine_edges(evenly_spaced(scores, mass), _RANGES)
     shares = np.bincount(range_positions(edges, scores), mass / mass.sum(), len(edges) + 1)
     return ScoreBands(edges=edges, shares=shares.tolist())
 
 
-def _uncalibrated(sample: Sample, totals: Ranking, bundle: Bundle) -> tuple[FloatArray, FloatArray]:
+def _uncalibrated(
+    sample: Sample, bundle: Bundle, totals: Ranking | None
+) -> tuple[FloatArray, FloatArray]:
+    """The score as no revision changes it. `totals` are the bundle's, if they are at hand."""
+    if totals is None or bundle.scale.whole:
+        totals = sample.ranking(bundle := bundle.unrounded)
     scores = Outcome(bundle).linear_score(totals.scores) - bundle.calibration.shift
     # The rounding undoes that of the sum, so that a score on an edge stays on it.
     return np.round(scores, 10), totals.goods * sample.good_weight + totals.bads
@@ -64,18 +73,20 @@ def _uncalibrated(sample: Sample, totals: Ranking, bundle: Bundle) -> tuple[Floa
 def stability(
     sample: Sample, totals: Ranking, bundle: Bundle, trained: Summary
 ) -> Stability | None:
-    if (bands := trained.score_bands) is None:
+    bins: tuple[Shift, ...] = ()
+    if bands := trained.score_bands:
+        scores, mass = _uncalibrated(sample, bundle, totals)
+        size = len(bands.shares)
+        actual = np.bincount(range_positions(bands.edges, scores), mass, size).astype(np.float64)
+        bins = shifts([f"band {k + 1} of {size}" for k in range(size)], bands.shares, actual)
+    elif not trained.distributions:
         return None
-    scores, mass = _uncalibrated(sample, totals, bundle)
-    size = len(bands.shares)
-    actual = np.bincount(range_positions(bands.edges, scores), mass, size).astype(np.float64)
-    bins = shifts([f"band {k + 1} of {size}" for k in range(size)], bands.shares, actual)
     inputs = []
-    for each in trained.scorecard or trained.distributions or ():
+    for each in trained.distributions or trained.scorecard or ():
         positions = positions_in(sample, bundle.variables[each.feature], each.bins)
         actual = np.bincount(positions, sample.population_weights, len(each.bins)).astype(
             np.float64
         )
-        own = shifts([b.label for b in each.bins], [b.share for b in each.bins], actual)
+        own = shifts([b.label for b in each.bins], [b.share or 0.0 for b in each.bins], actual)
         inputs.append(InputStability(feature=each.feature, psi=stability_index(own), bins=own))
-    return Stability(psi=stability_index(bins), bins=bins, inputs=tuple(inputs))
+    return Stability(psi=stability_index(bins) if bins else None, bins=bins, inputs=tuple(inputs))

@@ -9,6 +9,7 @@ from oddsmith.training.coarse_inputs import flat_fit, table_fit
 from oddsmith.training.design import Regressor
 from oddsmith.training.evidence_inputs import (
     EVIDENCE_LIMITS,
+    check_required,
     evidence_column,
     evidence_merges,
     finite_logit,
@@ -27,6 +28,7 @@ def fit_divergence(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     remarks, search = Remarks(), recipe.search
     inputs = fine_inputs(sample, recipe, EVIDENCE_LIMITS, remarks)
     merges = evidence_merges(inputs, remarks)
+    check_required(sample, [merge.fine.name for merge in merges])
     if not merges:
         return flat_fit(sample, recipe.family, inputs, remarks)
     if len(merges) > max_terms:

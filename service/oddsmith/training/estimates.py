@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray, IntArray
-from oddsmith.bundle.links import LINKS
 from oddsmith.bundle.model import Bundle
 from oddsmith.errors import InvalidError, LimitError
 from oddsmith.estimation.weighted import as_counts
@@ -89,6 +88,8 @@ def held_out_scored(held_out: Ranking, bundle: Bundle, good_weight: float) -> Sc
     """Held-out scores under a version's calibration and scale."""
     outcome = Outcome(bundle)
     totals = (held_out.scores + bundle.calibration.shift - outcome.shift) / outcome.slope
+    if bundle.scale.whole and bundle.table:
+        totals = np.round(totals)  # onto the scores that the version can give
     return Scored.of(outcome, replace(held_out, scores=totals), good_weight)
 
 
@@ -102,6 +103,7 @@ def _trial(
     counts = as_counts(sample.row_weights)
     results: list[tuple[IntArray, FloatArray]] = []
     folds, failures, unscored = [], [], 0
+    flat_score = None
     for done, split in enumerate(splits):
         progress(done)
         fitting, testing = sample.take(split.fitting), sample.take(split.testing)
@@ -113,6 +115,9 @@ def _trial(
             failures.append(error.detail)
             continue
         scores = evaluator.outcome.linear_score(evaluator.totals(testing.columns))
+        if _is_flat(evaluator.bundle):
+            # Such fits differ only by the rows that they lack, which would pass for a ranking.
+            scores[:] = flat_score = scores[0] if flat_score is None else flat_score
         has_score = ~np.isnan(scores)
         unscored += int((~has_score).sum())
         if has_score.any():
@@ -128,10 +133,16 @@ def _trial(
     return _Trial(pooled, np.flatnonzero(times), folds, failures, unscored)
 
 
+def _is_flat(bundle: Bundle) -> bool:
+    return bool(bundle.table) and not any(
+        each.weight for term in bundle.table for each in term.bins
+    )
+
+
 def _figures(
     fitted_on: int, sample: Sample, rows: IntArray, scores: Ranking, bundle: Bundle
 ) -> FoldFigures:
-    pds = LINKS[bundle.link].pds(scores.scores)
+    pds = Outcome(bundle).link.pds(scores.scores)
     scored = Scored(pds, np.zeros(len(pds)), scores.goods, scores.bads, sample.good_weight)
     return FoldFigures(
         training_rows=fitted_on,

@@ -1,6 +1,6 @@
 """Inputs as weights of evidence, and a logit on them: what `woe` and `divergence` share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -15,6 +15,7 @@ from oddsmith.training.coarse_inputs import Merge
 from oddsmith.training.fine_inputs import FineInput, Limits
 from oddsmith.training.fit import Remarks
 from oddsmith.training.identification import INTERCEPT, Design
+from oddsmith.training.sample import Sample
 
 EVIDENCE_LIMITS = Limits(fine_bins=32, min_share=0.05, min_defaults=1)
 # What a further bin, and a turn of direction, must add to the log-likelihood.
@@ -38,6 +39,15 @@ def evidence_merges(inputs: Sequence[FineInput], remarks: Remarks) -> list[Merge
         else:
             remarks.leave_out(fine.name, "no_signal", "has no bins that differ in risk")
     return merges
+
+
+def check_required(sample: Sample, names: Iterable[str]) -> None:
+    if lost := sorted(sample.required - set(names)):
+        detail = (
+            f"{listed(lost)} must stay, and has no bins that differ in risk within the limits and "
+            "its shape. Give it `cuts` or `groups`, or let it go."
+        )
+        raise InvalidError("invalid_recipe", detail, "selection")
 
 
 def evidence_column(merge: Merge) -> FloatArray:

@@ -6,7 +6,7 @@ from functools import partial
 
 from pydantic import BaseModel
 
-from oddsmith.bundle.links import Link
+from oddsmith.bundle.links import FittedLink
 from oddsmith.errors import InvalidError, listed
 from oddsmith.training.divergence import fit_divergence
 from oddsmith.training.fit import Fit
@@ -22,7 +22,7 @@ from oddsmith.training.woe import candidate_evidence, fit_woe
 class Family:
     fit: Callable[[Sample, Recipe, int], Fit]
     """Takes the sample, the recipe and the limit on terms."""
-    regression: Callable[[Sample, Recipe, int], tuple[Design, Link]]
+    regression: Callable[[Sample, Recipe, int], tuple[Design, FittedLink]]
     """The same, for the regression by whose likelihood inputs are selected."""
     options: frozenset[str]
     """Of the recipe's and features' keys that not every family has, those that this one uses."""

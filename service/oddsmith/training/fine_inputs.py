@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
 from oddsmith.bundle.base import BoolArray, FloatArray, IntArray
+from oddsmith.bundle.bins import group_bins, range_bins
 from oddsmith.bundle.terms import Bin
 from oddsmith.bundle.variables import Variable
 from oddsmith.errors import InvalidError, listed, quoted
 from oddsmith.estimation.fine_bins import fine_edges
 from oddsmith.estimation.merging import Shape, run_sums
-from oddsmith.training.bins import Tally, group_bins, leak_notice, positions_in, range_bins
+from oddsmith.training.bins import Tally, leak_notice, positions_in
 from oddsmith.training.design import category_named
 from oddsmith.training.fit import Remarks
 from oddsmith.training.identification import reject_constant
@@ -122,6 +124,9 @@ def _check_options(variable: Variable, feature: Feature, recipe: Recipe, field: 
             "invalid_recipe", detail, f"{field}.missing" if feature.missing else "missing"
         )
     name = quoted(variable.name)
+    if feature.cuts and isinstance(feature.cuts[0], date) != (variable.type == "date"):
+        detail = f"{name} is a {variable.type}. Give cuts of its kind; a date is like 2024-03-31."
+        raise InvalidError("invalid_recipe", detail, f"{field}.cuts")
     if variable.type != "category" and feature.groups is not None:
         detail = f"{name} is a {variable.type}. Give it `cuts`, or list it under `categorical`."
         raise InvalidError("invalid_recipe", detail, f"{field}.groups")
@@ -143,7 +148,7 @@ def _fine_input(
     elif variable.type == "category":
         bins = _frequent_categories(variable, x, spec.min_rows)
     elif feature.cuts is not None:
-        bins = range_bins(variable, feature.cuts)
+        bins = range_bins(variable, feature.edges)
     else:
         tail_rows = max(spec.min_rows, math.ceil(share * len(sample)))
         bins = range_bins(variable, fine_edges(x, limits.fine_bins, tail_rows))

@@ -8,6 +8,7 @@ import polars as pl
 
 from oddsmith.bundle.base import MISSING, BoolArray, FloatArray
 from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.variables import Input
 from oddsmith.errors import InvalidError, Notice, quoted
 from oddsmith.scoring.batch import score_columns
 from oddsmith.scoring.evaluator import Evaluator
@@ -40,6 +41,7 @@ def read_loans(table: Table, bundles: Sequence[Bundle], spec: OutcomeSpec | None
         evaluator, raw, refusals = Evaluator(bundle), {}, []
         for reader in evaluator.reader.inputs:
             name = reader.spec.name
+            notices += _reading_doubts(table, names[name], reader.spec)
             raw[name], unread = _values(table.frame[names[name]].filter(outcomes.used), reader)
             if unread.any():
                 refusals.append(
@@ -75,7 +77,7 @@ def read_loans(table: Table, bundles: Sequence[Bundle], spec: OutcomeSpec | None
 
 def fitted_loans(table: Table, recipe: Recipe, bundle: Bundle) -> Sample:
     """The rows of its training data that a version was fitted on."""
-    spec = OutcomeSpec().completed(recipe, True, table.frame.columns)
+    spec = OutcomeSpec().completed(recipe, True, table.frame.columns)[0]
     if recipe.validation and not recipe.validation.refit:
         outcomes = _outcomes(table, spec)
         (split,) = Splitter.of(table, recipe.validation, outcomes, recipe.seed)
@@ -94,6 +96,32 @@ def _outcomes(table: Table, spec: OutcomeSpec | None) -> Outcomes:
         detail = "This version has no recipe to take the target from. Name it in `target`."
         raise InvalidError("invalid_target", detail, "target")
     return read_outcomes(table, spec.target, spec.bad, spec.good, spec.weight, one_class=True)
+
+
+def _reading_doubts(table: Table, column: str, spec: Input) -> list[Notice]:
+    """A data set is read with no model in mind. Refuses one that the model would read otherwise."""
+    info, own = table.info(column, "dataset"), spec.notation
+    notices = [each for each in table.notices if each.field == column]
+    if info.type != spec.type:
+        return notices
+    if info.notation.percent and spec.spread and not spec.takes_percent:
+        detail = (
+            f"{quoted(column)} has percent signs, and had none in training. Write it as it was "
+            f"written then."
+        )
+        raise InvalidError("invalid_value", detail, column)
+    option = "date_format" if spec.type == "date" else "decimal"
+    wanted = getattr(own, option)
+    if any(n.code.startswith("ambiguous") for n in notices) and wanted not in (
+        None,
+        getattr(info.notation, option),
+    ):
+        detail = (
+            f"{quoted(column)} is ambiguous, and was not read as the training file was. Upload it "
+            f"again with `{option}={wanted}`, or with what it really has."
+        )
+        raise InvalidError("ambiguous_file", detail, "dataset")
+    return notices
 
 
 def _values(column: pl.Series, reader: InputReader) -> tuple[FloatArray, BoolArray]:

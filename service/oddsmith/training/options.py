@@ -1,11 +1,13 @@
 """The parts of a recipe that describe one input."""
 
+from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from oddsmith.bundle.base import Count, Frozen, Number
+from oddsmith.bundle.dates import EPOCH
 from oddsmith.bundle.variables import TimeUnit
 from oddsmith.estimation.merging import Shape
 
@@ -60,11 +62,15 @@ class Feature(Frozen):
     """The category that dummies are measured against. Without it, the most frequent."""
     shape: Shape | Literal["auto"] | None = None
     """How risk may run over the bins. Without it, the recipe's."""
-    cuts: tuple[Number, ...] | None = Field(None, max_length=100)
+    cuts: tuple[Number, ...] | tuple[date, ...] | None = Field(None, max_length=100)
     """The upper edges of the bins, kept as given."""
     groups: tuple[Annotated[tuple[Label, ...], Field(min_length=1)], ...] | None = None
     """The categories of each bin, kept as given."""
     max_bins: Count | None = Field(None, ge=2, le=32)
+
+    @property
+    def edges(self) -> list[float]:
+        return [float((c - EPOCH).days) if isinstance(c, date) else c for c in self.cuts or ()]
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -73,7 +79,7 @@ class Feature(Frozen):
             raise ValueError("polynomial makes several terms, so it must be the last transform")
         if kinds.count("default_rate") > 1:
             raise ValueError("default_rate may come only once among the transforms")
-        if any(a >= b for a, b in pairwise(self.cuts or ())):
+        if any(a >= b for a, b in pairwise(self.edges)):
             raise ValueError("cuts must rise, each above the one before")
         if self.max_bins and (self.cuts is not None or self.groups is not None):
             raise ValueError("max_bins has no effect beside cuts or groups; leave it out")

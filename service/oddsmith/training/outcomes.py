@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oddsmith.bundle.base import BoolArray, FloatArray
-from oddsmith.bundle.categories import CategoryIndex, category_key
+from oddsmith.bundle.categories import BOOLEAN_WORDS, CategoryIndex, category_key
 from oddsmith.errors import InvalidError, Notice, listed, quoted
 from oddsmith.tables.table import Table
 from oddsmith.training.options import Label
@@ -58,8 +58,8 @@ def read_outcomes(
         found = f"is {values} in every row" if labels else "is empty"
         detail = f"{name} {found}. The data must hold both defaults and good loans."
         raise InvalidError("one_class", detail, "target")
-    if bad is None and len(labels) == 1 and category_key(labels[0]) in ("0", "1", "false", "true"):
-        bad = "true" if labels[0].isalpha() else 1
+    if len(labels) == 1:
+        bad, good = _lone_class(labels[0], bad, good, name)
     if bad is None:
         bad = next((label for label in labels if category_key(label) in ("1", "true")), None)
         # Coded 1 and 2, as in the German credit data, 1 is usually the good class.
@@ -90,6 +90,31 @@ def read_outcomes(
         zero_weight=int((classified & ~used).sum()),
     )
     return Outcomes(used, defaults[used], None if weights is None else weights[used], counts)
+
+
+def _lone_class(
+    label: str, bad: Label | None, good: Label | None, name: str
+) -> tuple[Label, Label | None]:
+    """`bad` and `good` for a target with one value, which must be known as one or the other."""
+    truth = {
+        word: value for pair in (*BOOLEAN_WORDS, ("0", "1")) for value, word in enumerate(pair)
+    }
+    own, of_bad, of_good = (
+        None if each is None else category_key(each)
+        for each in (label, 1 if bad is None else bad, good)
+    )
+    if own == of_bad or truth.get(own or "", -1) == truth.get(of_bad or ""):
+        return label, None
+    if (
+        own == of_good
+        or (own in truth and of_bad in truth)
+        or (own, of_bad) in (("good", "bad"), ("1", "2"))
+    ):
+        return "", label
+    detail = (
+        f"{name} is {quoted(label)} in every row. Set `good` or `bad` to that, to say which it is."
+    )
+    raise InvalidError("invalid_target", detail, "good")
 
 
 def _weights(table: Table, name: str, rows: BoolArray) -> FloatArray:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
+from oddsmith.bundle.bins import with_bin_points
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Scale
 from oddsmith.errors import InvalidError
@@ -46,15 +47,7 @@ def scaled(bundle: Bundle, spec: ScaleSpec, log_odds: FloatArray | None) -> Bund
     if spec.whole:
         points = _whole_in_range(points, spec.range) if spec.range else _whole(points)
     terms = tuple(
-        term.model_copy(
-            update={
-                "bins": tuple(
-                    bin_.model_copy(update={"points": value + 0.0})
-                    for bin_, value in zip(term.bins, row.tolist(), strict=True)
-                )
-            }
-        )
-        for term, row in zip(bundle.table, points, strict=True)
+        with_bin_points(t, row.tolist()) for t, row in zip(bundle.table, points, strict=True)
     )
     return bundle.model_copy(update={"scale": scale, "terms": terms})
 

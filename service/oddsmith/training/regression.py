@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
-from oddsmith.bundle.links import LINKS, Link
+from oddsmith.bundle.links import FITTED_LINKS, FittedLink
 from oddsmith.bundle.model import Bundle, LinkName
 from oddsmith.errors import InvalidError, LimitError, quoted
 from oddsmith.estimation.likelihood import firth, likelihood, ridge, sandwich
@@ -30,7 +30,7 @@ StandardErrors = Literal["classic", "robust", "clustered"]
 
 
 def fit_regression(link_name: LinkName, sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
-    link, remarks = LINKS[link_name], Remarks()
+    link, remarks = FITTED_LINKS[link_name], Remarks()
     reweighted = _is_reweighted(link_name, recipe)
     weights = sample.population_weights if reweighted else sample.row_weights
     errors = standard_errors_of(recipe, reweighted)
@@ -71,12 +71,12 @@ def fit_regression(link_name: LinkName, sample: Sample, recipe: Recipe, max_term
 
 def candidate_design(
     link_name: LinkName, sample: Sample, recipe: Recipe, max_terms: int
-) -> tuple[Design, Link]:
+) -> tuple[Design, FittedLink]:
     """The design of all the inputs, whether or not it has a finite maximum."""
     weights = sample.population_weights if _is_reweighted(link_name, recipe) else sample.row_weights
     blocks = _blocks(sample, recipe, max_terms)
     design = identified_design(sample, blocks, weights, recipe.intercept, True, Remarks())
-    return design, LINKS[link_name]
+    return design, FITTED_LINKS[link_name]
 
 
 def _is_reweighted(link_name: LinkName, recipe: Recipe) -> bool:
@@ -113,7 +113,7 @@ def standard_errors_of(recipe: Recipe, reweighted: bool = False) -> StandardErro
 
 
 def _estimate(
-    design: Design, link: Link, recipe: Recipe, remarks: Remarks
+    design: Design, link: FittedLink, recipe: Recipe, remarks: Remarks
 ) -> tuple[Design, Maximum]:
     """Drops generated regressors for as long as they stand in the way of a maximum."""
     while True:
@@ -149,7 +149,7 @@ def describe(
     """The coefficient table and statistics, and the covariance of `beta`."""
     scaled = np.linalg.inv(maximum.at.information).astype(np.float64)
     if errors != "classic":
-        scaled = sandwich(design.rows, LINKS[link_name], maximum.beta, scaled)
+        scaled = sandwich(design.rows, FITTED_LINKS[link_name], maximum.beta, scaled)
     to_original = design.scaling.to_original
     covariance = to_original @ scaled @ to_original.T
     coefficients = []

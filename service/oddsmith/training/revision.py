@@ -1,107 +1,161 @@
 """A new version from an old one, with another scale, grades, cut-off, reasons or calibration."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache
+from typing import TypeVar
 
 from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.policy import Scale
 from oddsmith.errors import InvalidError
+from oddsmith.scoring.outcome import Outcome
+from oddsmith.tables.table import Table
 from oddsmith.training.assessment import Revision
 from oddsmith.training.estimates import held_out_performance
 from oddsmith.training.fit import Remarks
+from oddsmith.training.loans import fitted_loans
 from oddsmith.training.points import with_points
 from oddsmith.training.policy import calibrated, with_decisions
 from oddsmith.training.policy_spec import PolicySpec, ScaleSpec
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.sample import Sample
-from oddsmith.training.train import Trained
+from oddsmith.training.train import Trained, revalidated
+from oddsmith.training.uploaded import described, grounded, policy_of
+from oddsmith.validation.cutoff_rules import CutoffRule
 from oddsmith.validation.performance import performance
-from oddsmith.validation.scored import Scored
+
+_Policy = TypeVar("_Policy", bound=PolicySpec)
+Loans = Callable[[], Sample]
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """The loans at hand. Each is read only if it is needed."""
-
-    loans: Callable[[], Sample]
-    """Those that the revision names, or else the training data."""
-    training: Callable[[], Sample | None]
-    """None if it was deleted."""
-
-
-def revise(
-    old: Trained, recipe: Recipe, revision: Revision, evidence: Evidence
+def revise_trained(
+    old: Trained,
+    recipe: Recipe,
+    revision: Revision,
+    loans: Loans,
+    training: Callable[[], Table | None],
+    max_terms: int,
 ) -> tuple[Trained, Recipe]:
-    changed = revision.model_fields_set & set(PolicySpec.model_fields)
-    recipe = _revised_recipe(recipe, revision, old.bundle)
-    bundle = calibrated(old.bundle, recipe, evidence.loans, changed)
-    if "scale" in changed and _anchor(bundle) != _anchor(old.bundle):
-        _check_bounds_in_points(old.bundle, changed)
-
-    rescored = {"scale", "average_default_rate"} & changed
-    in_whole_points = old.bundle.scale.whole or bundle.scale.whole
-    moves_cutoff = {"cutoff", "average_default_rate"} & changed or (rescored and in_whole_points)
-    if (
-        (old.bundle.reasons and old.bundle.reasons.baseline != recipe.reasons.baseline)
-        or (recipe.reasons.baseline == "cutoff" and moves_cutoff)
-        or (rescored and in_whole_points and bundle.table)  # the baseline is then in points
-    ):
-        changed.add("baseline")
-
-    @cache
-    def scored() -> Scored:
-        if not (found := evidence.loans().scored(bundle)).has_both_classes:
-            detail = "Finding grades or a cut-off needs a data set with defaults and good loans."
-            raise InvalidError("one_class", detail, "dataset")
-        return found
-
+    """`loans` and `training` are called only if needed. The training data may have been deleted."""
+    changed = revision.changes
+    recipe = _revised_policy(recipe, revision, old.bundle)
     remarks = Remarks(left_out=list(old.summary.left_out))
-    revised = with_decisions(bundle, recipe, evidence.loans, scored, remarks, changed)
+    bundle = _revised_bundle(old.bundle, recipe, changed, loans, remarks)
+    summary = old.summary
+    kept = [
+        each for each in summary.warnings if each.code != "coarse_scale" or "scale" not in changed
+    ]
+    summary = with_points(
+        summary.model_copy(update={"warnings": (*kept, *remarks.notices)}), bundle
+    )
+    new = Trained(bundle, summary, old.held_out)
+    if not changed - {"reasons"}:
+        return new, recipe
 
-    summary, update = old.summary, dict[str, object]()
-    if changed - {"reasons", "baseline"}:
-        sample = evidence.training()
-        update["in_sample"] = sample and performance(sample.scored(revised), revised, True)
-        if summary.validation and old.held_out:
-            figures = held_out_performance(old.held_out, revised, summary.good_weight)
-            update["validation"] = summary.validation.model_copy(update=dict(figures))
-    summary = with_points(summary.model_copy(update=update), revised)
-    return Trained(revised, summary, old.held_out), recipe
+    table = training()
+    figures = (
+        None
+        if table is None
+        else performance(fitted_loans(table, recipe, bundle).scored(bundle), bundle, True)
+    )
+    update: dict[str, object] = {"in_sample": figures}
+    if "scale" in changed and bundle.table and (old.bundle.scale.whole or bundle.scale.whole):
+        # Rounding a table changes how it ranks, so the old held-out scores are of another model.
+        new = revalidated(new, table, recipe, max_terms)
+    elif summary.validation and old.held_out:
+        held_out = held_out_performance(old.held_out, bundle, summary.good_weight)
+        update["validation"] = summary.validation.model_copy(update=dict(held_out))
+    return replace(new, summary=new.summary.model_copy(update=update)), recipe
 
 
-def _revised_recipe(recipe: Recipe, revision: Revision, bundle: Bundle) -> Recipe:
-    update = {key: value for key, value in revision if key in revision.model_fields_set}
-    update.pop("dataset", None)
+def revise_uploaded(old: Trained, revision: Revision, loans: Loans) -> Trained:
+    changed, bundle = revision.changes, old.bundle
+    if bundle.link is None and "scale" in changed:
+        if revision.scale.model_fields_set != {"base", "odds", "pdo"} or bundle.scale.factor < 0:
+            detail = (
+                "These points have no PD yet. Give the base, odds and pdo that they were made "
+                "with, or calibrate them first."
+            )
+            raise InvalidError("no_pd", detail, "scale")
+        scale = Scale.anchored(revision.scale.base, revision.scale.odds, revision.scale.pdo)
+        old, changed = replace(old, bundle=bundle.on_scale(scale)), changed - {"scale"}
+    if revision.dataset is not None:
+        old = grounded(old, loans(), has_outcomes=revision.target is not None)
+        if old.bundle.reasons is None or old.bundle.reasons.baseline == "best":
+            changed |= {"baseline"}
+    if "reasons" in changed and (
+        old.bundle.reasons is None or "baseline" in revision.reasons.model_fields_set
+    ):
+        changed |= {"baseline"}
+    policy = _revised_policy(policy_of(old.bundle), revision, old.bundle)
+    is_found_on_pds = isinstance(policy.grades, int) or isinstance(policy.cutoff, CutoffRule)
+    if "average_default_rate" in changed or is_found_on_pds:
+        Outcome(old.bundle).require_pd()
+    if (
+        "average_default_rate" in changed
+        and policy.average_default_rate is None
+        and old.bundle.scale.summed
+    ):
+        detail = (
+            "These points have their PDs from a calibration, which cannot be removed. Give a rate."
+        )
+        raise InvalidError("invalid_request", detail, "average_default_rate")
+    remarks = Remarks()
+    bundle = _revised_bundle(old.bundle, policy, changed, loans, remarks)
+    summary = old.summary.model_copy(update={"warnings": (*old.summary.warnings, *remarks.notices)})
+    return Trained(bundle, described(bundle, summary), None)
+
+
+def _revised_bundle(
+    old: Bundle, policy: PolicySpec, changed: frozenset[str], loans: Loans, remarks: Remarks
+) -> Bundle:
+    bundle = calibrated(old, policy, loans, remarks, changed)
+    if "scale" in changed and not _has_the_same_anchor(bundle.scale, old.scale):
+        _check_bounds_in_points(old, changed)
+    rounds_anew = {"scale", "average_default_rate"} & changed and (
+        old.scale.whole or bundle.scale.whole
+    )
+    is_at_cutoff = policy.reasons.baseline == "cutoff"
+    if old.reasons and (
+        is_at_cutoff != (old.reasons.baseline == "cutoff")
+        or (is_at_cutoff and ({"cutoff", "average_default_rate"} & changed or rounds_anew))
+        or (rounds_anew and bundle.table)  # the baseline is then in points
+    ):
+        changed |= {"baseline"}
+    scored = cache(lambda: loans().scored(bundle))
+    return with_decisions(bundle, policy, loans, scored, remarks, changed)
+
+
+def _revised_policy(policy: _Policy, revision: Revision, bundle: Bundle) -> _Policy:
+    update = {key: value for key, value in revision if key in revision.changes}
     if "scale" in update:
-        given = revision.scale.model_dump(exclude_unset=True)
-        kept = recipe.scale.model_dump()
+        given, kept = revision.scale.model_dump(exclude_unset=True), dict(policy.scale)
         if given.get("range"):
-            kept = {"whole": recipe.scale.whole}
+            kept = {"whole": policy.scale.whole}
         elif {"base", "odds", "pdo"} & set(given):
             kept["range"] = None
         try:
             update["scale"] = ScaleSpec.model_validate(kept | given)
         except ValueError:
-            detail = "With whole points, the ends of `range` must be whole. Give both anew."
+            detail = "That does not go with the rest of the old scale. Give the whole scale anew."
             raise InvalidError("invalid_request", detail, "scale") from None
     if "reasons" in update:
         reasons = {k: v for k, v in revision.reasons if k in revision.reasons.model_fields_set}
-        texts = recipe.reasons.texts | revision.reasons.texts
-        update["reasons"] = recipe.reasons.model_copy(update=reasons | {"texts": texts})
+        texts = policy.reasons.texts | revision.reasons.texts
+        update["reasons"] = policy.reasons.model_copy(update=reasons | {"texts": texts})
     if {"scale", "average_default_rate"} & set(update):
         # Grades and a cut-off that were found on the data stay as they are, so they are spelt out.
-        update = {
-            "grades": bundle.grades if bundle.grades[1:] else recipe.grades,
-            "cutoff": bundle.cutoff,
-        } | update
-    return recipe.model_copy(update=update)
+        grades = bundle.grades if bundle.grades[1:] else policy.grades
+        update = {"grades": grades, "cutoff": bundle.cutoff} | update
+    return policy.model_copy(update=update)
 
 
-def _anchor(bundle: Bundle) -> tuple[float, float]:
-    return bundle.scale.offset, bundle.scale.factor
+def _has_the_same_anchor(first: Scale, second: Scale) -> bool:
+    return math.isclose(first.offset, second.offset) and math.isclose(first.factor, second.factor)
 
 
-def _check_bounds_in_points(bundle: Bundle, changed: set[str]) -> None:
+def _check_bounds_in_points(bundle: Bundle, changed: frozenset[str]) -> None:
     in_points = {
         "cutoff": bundle.cutoff is not None and bundle.cutoff.points is not None,
         "grades": any(grade.min_points is not None for grade in bundle.grades),

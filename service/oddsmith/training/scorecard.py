@@ -29,7 +29,6 @@ from oddsmith.training.summary import Summary
 # What a further bin, and a turn of direction, must add to the expected log-likelihood.
 _CUT_COST, _TURN_COST = 0.05, 1.0
 _NEGLIGIBLE = 1e-9
-_HEAVY_WEIGHT = 5
 
 
 def fit_scorecard(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
@@ -45,12 +44,6 @@ def fit_scorecard(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     ]
     required = [each.is_manual or each.name in sample.required for each in inputs]
     counts = as_counts(sample.row_weights)
-    if counts.mean() > _HEAVY_WEIGHT:
-        message = (
-            f"Whole weights count as repeated rows, here {counts.sum():.0f} loans, so the weights "
-            "of bins are smoothed little. If they are amounts or shares, divide them by their mean."
-        )
-        remarks.warn("weights_as_counts", None, message)
     smoothed = smooth(rows, effects, sample.defaults, counts, required)
 
     stiffness = np.diag(smoothed.curvature)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, xlogy
 
 from oddsmith.bundle.base import BoolArray, FloatArray
+from oddsmith.bundle.bins import group_bins, range_bins
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.terms import Bin
 from oddsmith.bundle.variables import Variable
@@ -17,7 +18,7 @@ from oddsmith.estimation.likelihood import likelihood
 from oddsmith.estimation.newton import NoMaximumError, maximise
 from oddsmith.estimation.rows import Rows, Scaling
 from oddsmith.tables.table import Table
-from oddsmith.training.bins import Tally, group_bins, leak_notice, positions_in, range_bins
+from oddsmith.training.bins import Tally, leak_notice, positions_in
 from oddsmith.training.exploration import (
     ClosePair,
     Correlations,

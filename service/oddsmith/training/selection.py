@@ -6,19 +6,20 @@ import numpy as np
 
 from oddsmith.bundle.base import FloatArray
 from oddsmith.errors import InvalidError, LimitError, quoted, suggestion
+from oddsmith.estimation.weighted import as_counts
 from oddsmith.training.families import Family
 from oddsmith.training.filters import filtered
 from oddsmith.training.fit import Fit, Remarks
 from oddsmith.training.identification import Design
 from oddsmith.training.options import Feature
 from oddsmith.training.recipe import Recipe
+from oddsmith.training.regression import standard_errors_of
 from oddsmith.training.sample import Sample
 from oddsmith.training.selection_spec import SelectionSpec
 from oddsmith.training.stepwise import Search
 from oddsmith.training.submodels import Names, Submodels
 from oddsmith.training.summary import Selection, Summary
 from oddsmith.validation.calibration import chi_square_test
-from oddsmith.validation.figures import ChiSquareTest
 
 
 def selected_fit(family: Family, sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
@@ -38,8 +39,14 @@ def selected_fit(family: Family, sample: Sample, recipe: Recipe, max_terms: int)
     def submodels(candidates: list[str]) -> Submodels:
         # What is redundant among all the inputs may not be among those that are chosen.
         part, limited = restricted(frozenset(candidates))
-        design, link = family.regression(replace(part, listed=False), limited, max_terms)
-        return Submodels(design, link, candidates, spec, _directions(sample, design, spec))
+        counts = None if part.weights is None else as_counts(part.weights)
+        design, link = family.regression(
+            replace(part, listed=False, weights=counts), limited, max_terms
+        )
+        is_robust = standard_errors_of(recipe) != "classic"
+        return Submodels(
+            design, link, candidates, spec, _directions(sample, design, spec), is_robust
+        )
 
     remarks, steps = Remarks(), []
     candidates = filtered(sample, names, spec, remarks)
@@ -63,19 +70,13 @@ def selected_fit(family: Family, sample: Sample, recipe: Recipe, max_terms: int)
     def summarise() -> Summary:
         used = frozenset(name for term in fit.bundle.terms for name in term.features)
         try:
-            test = _joint_test(submodels(names), frozenset(names), used)
+            test = chi_square_test(*submodels(names).test(frozenset(names), used))
         except (InvalidError, LimitError):  # all the inputs together have no fit
             test = None
         selection = Selection(steps=tuple(steps), removed_test=test)
         return fit.summarise().model_copy(update={"selection": selection})
 
     return replace(fit, summarise=summarise)
-
-
-def _joint_test(models: Submodels, everything: Names, used: Names) -> ChiSquareTest | None:
-    large, small = models.fitted(everything), models.fitted(used)
-    statistic = 2 * (large.log_likelihood - small.log_likelihood)
-    return chi_square_test(statistic, large.terms - small.terms)
 
 
 def _check_names(sample: Sample, names: list[str], spec: SelectionSpec) -> None:

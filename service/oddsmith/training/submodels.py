@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from oddsmith.bundle.base import FloatArray
-from oddsmith.bundle.links import Link
-from oddsmith.estimation.likelihood import likelihood, ridge
+from oddsmith.bundle.links import FittedLink
+from oddsmith.estimation.likelihood import likelihood, ridge, sandwich
 from oddsmith.estimation.newton import NoMaximumError, maximise
 from oddsmith.training.identification import INTERCEPT, Design, refusal
+from oddsmith.training.inference import wald_test
 from oddsmith.training.selection_spec import SelectionSpec
 from oddsmith.validation.ranking import Ranking
 
@@ -31,6 +32,7 @@ class Submodel:
     beta: FloatArray
     """Over all of the design's columns, with 0 for those left out."""
     gini: float
+    information: FloatArray
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,15 @@ class Submodels:
     def __init__(
         self,
         design: Design,
-        link: Link,
+        link: FittedLink,
         candidates: Iterable[str],
         spec: SelectionSpec,
         directions: Mapping[str, FloatArray],
+        is_robust: bool,
     ) -> None:
         """An input has its expected sign where its entry in `directions` times beta is positive."""
         self._design, self._link, self._spec, self._directions = design, link, spec, directions
+        self._is_robust = is_robust
         self._all = frozenset(candidates)
         self._fitted: dict[Names, Submodel] = {}
         self._start = np.zeros(design.rows.terms)
@@ -75,7 +79,9 @@ class Submodels:
     def _fit(self, columns: list[int]) -> Submodel:
         rows, beta = replace(self._design.rows, x=self._design.rows.x[columns]), 0 * self._start
         if not columns:
-            return Submodel(-float(rows.weights.sum()) * math.log(2), 0, beta, 0.0)
+            return Submodel(
+                -float(rows.weights.sum()) * math.log(2), 0, beta, 0.0, np.empty((0, 0))
+            )
         strengths = [
             _STEADYING_RIDGE * (self._design.regressors[j] is not INTERCEPT) for j in columns
         ]
@@ -94,7 +100,21 @@ class Submodels:
         gini = 0.0
         if self._spec.criterion == "gini":
             gini = 2 * Ranking.of(found.beta @ rows.x, rows.signs > 0, rows.weights).auc - 1
-        return Submodel(found.at.log_likelihood, len(columns), beta, gini)
+        terms = sum(self._design.regressors[j].freedom for j in columns)
+        return Submodel(found.at.log_likelihood, terms, beta, gini, found.at.information)
+
+    def test(self, larger: Names, smaller: Names) -> tuple[float, int]:
+        """The LR statistic, or Wald's where errors are robust, and its degrees of freedom."""
+        large, small = self.fitted(larger), self.fitted(smaller)
+        freedom, columns = large.terms - small.terms, self._columns(larger)
+        if not (self._is_robust and freedom):
+            return max(2 * (large.log_likelihood - small.log_likelihood), 0.0), freedom
+        rows, beta = replace(self._design.rows, x=self._design.rows.x[columns]), large.beta[columns]
+        covariance = sandwich(
+            rows, self._link, beta, np.linalg.inv(large.information).astype(np.float64)
+        )
+        own = ~np.isin(columns, self._columns(smaller))
+        return wald_test(beta[own], covariance[np.ix_(own, own)])[0] or 0.0, freedom
 
     def wrong_signs(self, names: Names) -> list[str]:
         beta = self.fitted(names).beta
@@ -133,6 +153,7 @@ class Submodels:
         statistic = max(2 * (large.log_likelihood - small.log_likelihood), 0.0)
         terms, mass = large.terms - small.terms, float(self._design.rows.weights.sum())
         if spec.criterion == "p_value":
+            statistic, _ = self.test(present | {name}, present - {name})
             p = float(chdtrc(terms, statistic)) if terms else 1.0
             text = f"has a p-value of {p:.3g}"
             return Worth(p, (-p, statistic), p < spec.p_enter, p <= spec.p_remove, text)

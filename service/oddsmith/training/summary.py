@@ -63,13 +63,15 @@ class MarginalEffects(Frozen):
 
 
 class ScorecardBin(Bounds):
-    count: int
-    defaults: int
-    share: float
+    """Its counts are null in an uploaded table."""
+
+    count: int | None = None
+    defaults: int | None = None
+    share: float | None = None
     """Of the population."""
-    default_rate: float | None
+    default_rate: float | None = None
     """Weighted, as the weight of evidence is."""
-    woe: float
+    woe: float | None = None
     points: float | None = None
     mean_pd: float | None = None
     """As fitted, on the footing of `default_rate`. Only in `distributions`."""
@@ -77,7 +79,7 @@ class ScorecardBin(Bounds):
 
 class Characteristic(Frozen):
     feature: str
-    information_value: float
+    information_value: float | None = None
     shape: Shape | None
     bins: tuple[ScorecardBin, ...]
 
@@ -138,7 +140,7 @@ class SelectionStep(Frozen):
 class Selection(Frozen):
     steps: tuple[SelectionStep, ...]
     removed_test: ChiSquareTest | None
-    """The likelihood-ratio test that the inputs which left add nothing, all together."""
+    """That the inputs which left add nothing: an LR test, or Wald's with robust errors."""
 
 
 class ScoreBands(Frozen):
@@ -157,7 +159,7 @@ class Summary(Frozen):
     in_sample: Performance | None = None
     selection: Selection | None = None
     distributions: tuple[Characteristic, ...] | None = None
-    """The inputs in training, for a model without a `scorecard`."""
+    """The inputs in the reference loans, where no `scorecard` counts them."""
     score_bands: ScoreBands | None = None
     good_weight: float = 1.0
     """How many good loans each one in the data stands for, if defaults are oversampled."""

@@ -4,14 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.policy import Calibration
 from oddsmith.errors import InvalidError, Notice, quoted
 from oddsmith.scoring.outcome import Outcome
 from oddsmith.tables.table import Table
 from oddsmith.training.distributions import input_distributions, score_bands
-from oddsmith.training.estimates import estimate
+from oddsmith.training.estimates import Learn, estimate
 from oddsmith.training.families import family_of
+from oddsmith.training.fit import Remarks
 from oddsmith.training.points import with_points
-from oddsmith.training.policy import calibrated, recalibrated, with_decisions
+from oddsmith.training.policy import calibrated, with_decisions
+from oddsmith.training.policy_spec import ScaleSpec
 from oddsmith.training.preparation import prepare
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.sample import Sample
@@ -48,24 +51,23 @@ def train(
     fit = selected_fit(family, sample, recipe, max_terms)
     remarks = fit.remarks
     remarks.left_out[:0] = prepared.left_out
-    bundle = calibrated(fit.bundle, recipe, lambda: sample)
+    bundle = calibrated(fit.bundle, recipe, lambda: sample, remarks)
     totals = sample.ranking(bundle)
     scored = Scored.of(Outcome(bundle), totals, sample.good_weight)
     bundle = with_decisions(bundle, recipe, lambda: sample, lambda: scored, remarks)
     progress(0.2, "computing statistics")
     summary = with_points(fit.summarise(), bundle)
 
-    def learn(part: Sample) -> Bundle:
-        fitted = selected_fit(family, part, recipe, max_terms).bundle
-        return recalibrated(fitted, recipe.average_default_rate, lambda: part)
-
     def report(done: float) -> None:
         progress(0.25 + 0.7 * done, "validating")
 
     validation = held_out = None
     if splitter is not None:
-        found = estimate(prepared.sample, splitter, learn, bundle, remarks, report)
+        found = estimate(
+            prepared.sample, splitter, _learner(recipe, max_terms), bundle, remarks, report
+        )
         validation, held_out = found or (None, None)
+    _warn_of_weights(sample, summary, remarks)
     left_out = [
         Notice("column_left_out", e.column, f"{quoted(e.column)} {e.message}, and was left out.")
         for e in remarks.left_out
@@ -76,13 +78,67 @@ def train(
         "validation": validation,
         "in_sample": performance(scored, bundle, in_sample=True),
         "distributions": None if summary.scorecard else input_distributions(sample, fit.bundle),
-        "score_bands": score_bands(sample, totals, bundle),
+        "score_bands": score_bands(sample, bundle, totals),
         "good_weight": prepared.sample.good_weight,
         "row_counts": prepared.outcomes.counts.model_copy(update=held_back),
         "left_out": tuple(remarks.left_out),
         "warnings": (*notices, *left_out, *remarks.notices),
     }
     return Trained(bundle, summary.model_copy(update=more), held_out)
+
+
+def revalidated(revised: Trained, table: Table | None, recipe: Recipe, max_terms: int) -> Trained:
+    """With its validation run again, or without one if the training data is gone."""
+    if recipe.validation is None or revised.summary.validation is None:
+        return revised
+    remarks, found = Remarks(), None
+    if table is None:
+        message = (
+            "The old validation does not hold on this scale, and the training data was deleted."
+        )
+        remarks.warn("validation_dropped", "validation", message)
+    else:
+        prepared = prepare(table, recipe)
+        splitter = Splitter.of(table, recipe.validation, prepared.outcomes, recipe.seed)
+        learn = _learner(recipe, max_terms, revised.bundle.calibration)
+        found = estimate(
+            prepared.sample, splitter, learn, revised.bundle, Remarks(), lambda _: None
+        )
+    validation, held_out = found or (None, None)
+    update = {"validation": validation, "warnings": (*revised.summary.warnings, *remarks.notices)}
+    return Trained(revised.bundle, revised.summary.model_copy(update=update), held_out)
+
+
+def _learner(recipe: Recipe, max_terms: int, calibration: Calibration | None = None) -> Learn:
+    """All that a recipe learns and that moves a score. A `calibration` is given, and not learnt."""
+
+    def learn(part: Sample) -> Bundle:
+        bundle = selected_fit(family_of(recipe), part, recipe, max_terms).bundle
+        changed = {"scale"} if calibration else {"scale", "average_default_rate"}
+        if calibration:
+            bundle = bundle.model_copy(update={"calibration": calibration})
+        # Only a table in whole points has a scale that changes its scores.
+        spec = (
+            recipe
+            if recipe.scale.whole and bundle.table
+            else recipe.model_copy(update={"scale": ScaleSpec()})
+        )
+        return calibrated(bundle, spec, lambda: part, Remarks(), changed)
+
+    return learn
+
+
+def _warn_of_weights(sample: Sample, summary: Summary, remarks: Remarks) -> None:
+    """Weights that are no counts of loans make a model look surer, or less sure, than it is."""
+    mean, is_whole = float(sample.row_weights.mean()), not (sample.row_weights % 1).any()
+    has_classic_errors = summary.statistics and summary.statistics.standard_errors == "classic"
+    if mean > 5 if is_whole else has_classic_errors and not 0.5 < mean < 2:
+        message = (
+            f"The weights count as {mean * len(sample):.6g} loans, which sets standard errors, "
+            f"tests "
+            "and smoothing. If they are amounts or shares, divide them by their mean."
+        )
+        remarks.warn("weights_as_counts", "weight", message)
 
 
 def _fitting_part(sample: Sample, splitter: Splitter) -> Sample:

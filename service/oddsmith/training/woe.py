@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
-from oddsmith.bundle.links import LOGIT, Link
+from oddsmith.bundle.links import LOGIT, FittedLink
 from oddsmith.errors import LimitError, listed, quoted
 from oddsmith.estimation.newton import Maximum
 from oddsmith.estimation.rows import dependent_terms
@@ -13,6 +13,7 @@ from oddsmith.training.coarse_inputs import Merge, flat_fit, table_fit
 from oddsmith.training.design import Regressor
 from oddsmith.training.evidence_inputs import (
     EVIDENCE_LIMITS,
+    check_required,
     evidence_column,
     evidence_merges,
     finite_logit,
@@ -33,6 +34,7 @@ def fit_woe(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     remarks, errors = Remarks(), standard_errors_of(recipe)
     inputs = fine_inputs(sample, recipe, EVIDENCE_LIMITS, remarks)
     merges = {merge.fine.name: merge for merge in evidence_merges(inputs, remarks)}
+    check_required(sample, merges)
     design = _evidence_design(sample, merges, max_terms, remarks)
 
     def is_removable(name: str) -> bool:
@@ -72,7 +74,7 @@ def fit_woe(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     return table_fit(sample, recipe.family, float(beta[0]), coarse, remarks, summarise)
 
 
-def candidate_evidence(sample: Sample, recipe: Recipe, max_terms: int) -> tuple[Design, Link]:
+def candidate_evidence(sample: Sample, recipe: Recipe, max_terms: int) -> tuple[Design, FittedLink]:
     """The logit on the weights of evidence of all the inputs."""
     merges = evidence_merges(fine_inputs(sample, recipe, EVIDENCE_LIMITS, Remarks()), Remarks())
     return _evidence_design(sample, {m.fine.name: m for m in merges}, max_terms, Remarks()), LOGIT
@@ -83,7 +85,13 @@ def _evidence_design(
 ) -> Design:
     if len(merges) > max_terms:
         raise LimitError(f"A model of {len(merges)} terms", "max_terms", max_terms)
-    regressors = [INTERCEPT, *(Regressor(name, (name,)) for name in merges)]
+    regressors = [
+        INTERCEPT,
+        *(
+            Regressor(name, (name,), freedom=int(np.count_nonzero(m.tally.rows)) - 1)
+            for name, m in merges.items()
+        ),
+    ]
     design = Design.scaled(
         sample, regressors, lambda each: evidence_column(merges[each.name]), sample.row_weights
     )

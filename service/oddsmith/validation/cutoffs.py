@@ -15,6 +15,7 @@ from oddsmith.validation.performance import classification
 from oddsmith.validation.scored import Scored, ratio
 
 _REFERRAL_RATES = (0.0, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
+_NEED_NO_OUTCOMES = ("minimum_error", "minimum_risk", "approval_rate", "weighted_mean")
 _ROUNDING = 1e-12
 
 
@@ -22,15 +23,14 @@ class Cutoffs:
     """Entry k of each array is what comes of approving the k safest PDs."""
 
     def __init__(self, scored: Scored, rule: CutoffRule) -> None:
-        if not scored.has_both_classes:
-            detail = "A cut-off needs both defaults and good loans. Use a data set that has them."
-            raise InvalidError("one_class", detail, "dataset")
+        if rule.rule not in _NEED_NO_OUTCOMES:
+            scored.require_both_classes(f"The rule {rule.rule}")
         self._scored, self._rule = scored, rule
         goods, bads = (_running(each) for each in (scored.population_goods, scored.bads))
         total, (loss, gain) = goods[-1] + bads[-1], rule.costs
         self._approval_rates = (goods + bads) / total
         self._default_rates = bads / np.maximum(goods + bads, 1e-300)
-        self._misses, self._alarms = bads / bads[-1], 1 - goods / goods[-1]
+        self._misses, self._alarms = bads / (bads[-1] or 1), 1 - goods / (goods[-1] or 1)
         self._errors = (bads + goods[-1] - goods) / total
         self._costs = (loss * bads + gain * (goods[-1] - goods)) / total
         self._profits = (gain * goods - loss * bads) / total
@@ -80,6 +80,9 @@ class Cutoffs:
         """Chow's (1970) reject option, under the costs that the threshold implies."""
         threshold, pds = self.threshold, self._scored.pds
         order = np.argsort(-np.minimum(pds / threshold, (1 - pds) / (1 - threshold)))
+        # A rule that promises something of the approved, or of the declined, leaves them be.
+        if self._rule.rule in ("approval_rate", "default_rate", "neyman_pearson"):
+            order = order[(pds[order] > threshold) != (self._rule.rule == "neyman_pearson")]
         shares = _running(self._scored.mass[order]) / self._scored.mass.sum()
         referred = order[: np.abs(shares - referral_rate).argmin()]
         if not len(referred):

@@ -7,7 +7,7 @@ from scipy.optimize import isotonic_regression
 
 from oddsmith.bundle.base import FloatArray, IntArray
 from oddsmith.validation.evidence import divergence, information_value, mean_difference
-from oddsmith.validation.figures import Band, Curve, Discrimination, Histogram
+from oddsmith.validation.figures import Band, Curve, Discrimination, ScoreHistogram
 from oddsmith.validation.ranking import ordered_auc, share_below
 from oddsmith.validation.scored import Scored
 
@@ -29,7 +29,7 @@ def discrimination(scored: Scored) -> Discrimination | None:
         auc_std_error=error,
         auc_interval=None if error is None else (max(auc - reach, 0), min(auc + reach, 1)),
         gini=2 * auc - 1,
-        ks=np.abs(_cumulative(goods) - _cumulative(bads)).max(),
+        ks=(_cumulative(goods) - _cumulative(bads)).max(),
         divergence=divergence(scored.log_odds, goods, bads),
         mean_difference=mean_difference(scored.log_odds, scored.population_goods, bads),
         information_value=information_value(_sums(groups, goods), _sums(groups, bads)),
@@ -104,13 +104,13 @@ def _gains(scored: Scored, groups: IntArray) -> tuple[Band, ...]:
     )
 
 
-def _histogram(scored: Scored) -> Histogram:
+def _histogram(scored: Scored) -> ScoreHistogram:
     both = (_cumulative(scored.goods) + _cumulative(scored.bads))[1:] / 2
-    high, low = scored.points[np.searchsorted(both, [0.005, 0.995])]
+    low, high = np.sort(scored.points[np.searchsorted(both, [0.005, 0.995])])
     width = (high - low) / _BARS or 1.0
     if not (scored.points % 1).any():  # bars of equally many whole numbers
         width, low = math.ceil(width), low - 0.5
     positions = np.clip((scored.points - low) // width, 0, _BARS - 1).astype(np.intp)
     goods, bads = (_sums(positions, each / each.sum()) for each in (scored.goods, scored.bads))
     edges = low + width * np.arange(len(goods) + 1)
-    return Histogram(edges=edges.tolist(), goods=goods.tolist(), defaults=bads.tolist())
+    return ScoreHistogram(edges=edges.tolist(), goods=goods.tolist(), defaults=bads.tolist())

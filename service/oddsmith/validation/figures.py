@@ -32,7 +32,7 @@ class Band(Frozen):
     lift: float
 
 
-class Histogram(Frozen):
+class ScoreHistogram(Frozen):
     edges: tuple[float, ...]
     """In points. Loans beyond the ends count in the outer bars."""
     goods: tuple[float, ...]
@@ -60,7 +60,7 @@ class Discrimination(Frozen):
     """The same from the safest loan on."""
     gains: tuple[Band, ...]
     """The riskiest first."""
-    histogram: Histogram
+    histogram: ScoreHistogram
 
 
 class GradeTest(Frozen):
@@ -125,7 +125,8 @@ class Classification(Frozen):
 class Performance(Frozen):
     discrimination: Discrimination | None
     """Null where the loans are all of one class."""
-    calibration: CalibrationFigures
+    calibration: CalibrationFigures | None
+    """Null for points that have no PD."""
     classification: Classification | None
     """Null without a cut-off."""
 
@@ -149,7 +150,7 @@ class InputStability(Frozen):
 class Stability(Frozen):
     """Population stability indices, against the training data."""
 
-    psi: float
+    psi: float | None
     """Of the score."""
     bins: tuple[Shift, ...]
     inputs: tuple[InputStability, ...]

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray, IntArray
+from oddsmith.errors import InvalidError
 from oddsmith.scoring.outcome import Outcome
 from oddsmith.validation.ranking import Ranking
 
@@ -50,6 +51,14 @@ class Scored:
     @property
     def has_both_classes(self) -> bool:
         return bool(self.goods.any() and self.bads.any())
+
+    def require_both_classes(self, purpose: str) -> None:
+        if not self.has_both_classes:
+            detail = (
+                f"{purpose} needs defaults and good loans. Give a `dataset` with both, and its "
+                f"`target`."
+            )
+            raise InvalidError("one_class", detail, "dataset")
 
     @property
     def log_likelihood(self) -> float:

@@ -9,8 +9,9 @@ from oddsmith.jobs.attempt import Attempt
 from oddsmith.registry.schema import now
 from oddsmith.registry.validations import Validation, add_validation
 from oddsmith.registry.versions import Version, get_bundle, get_held_out, get_version
+from oddsmith.scoring.outcome import Outcome
 from oddsmith.training.assessment import Comparison, CutoffStudy
-from oddsmith.training.back_test import back_test
+from oddsmith.training.back_test import back_test, was_fitted_on
 from oddsmith.training.comparison import Entry, contender, pair
 from oddsmith.training.estimates import held_out_scored
 from oddsmith.training.loans import read_loans
@@ -29,9 +30,9 @@ def validate_version(attempt: Attempt, order: BackTest) -> None:
     dataset, table = load_table(attempt.database, order.request.dataset)
     attempt.progress(0.3, "scoring")
     in_sample = dataset.digest == version.dataset_digest
-    spec = order.request.completed(version.recipe, in_sample, table.frame.columns)
+    spec, doubts = order.request.completed(version.recipe, in_sample, table.frame.columns)
     validation = Validation(
-        **dict(back_test(table, spec, bundle, version, in_sample)),
+        **dict(back_test(table, spec, bundle, version, in_sample, doubts)),
         id=attempt.job.id,
         model=version.model,
         version=version.version,
@@ -45,6 +46,7 @@ def validate_version(attempt: Attempt, order: BackTest) -> None:
 
 def study_cutoffs(attempt: Attempt, order: StudyCutoffs) -> None:
     version, bundle = _load(attempt, order.model, order.version)
+    Outcome(bundle).require_pd()
     request, notices = order.request, list[Notice]()
     with attempt.database.read() as transaction:
         held_out = get_held_out(transaction, order.model, order.version)
@@ -54,14 +56,15 @@ def study_cutoffs(attempt: Attempt, order: StudyCutoffs) -> None:
     elif dataset_id := request.dataset or (version.recipe and version.recipe.dataset):
         dataset, table = load_table(attempt.database, dataset_id)
         basis = "in_sample" if dataset.digest == version.dataset_digest else "dataset"
-        spec = request.completed(version.recipe, basis == "in_sample", table.frame.columns)
+        spec, doubts = request.completed(version.recipe, basis == "in_sample", table.frame.columns)
         loans = read_loans(table, [bundle], spec)
-        (sample,), notices = loans.samples, loans.notices
+        (sample,), notices = loans.samples, doubts + loans.notices
         scored = sample.scored(bundle)
     else:
         detail = "This version has no loans of its own to try cut-offs on. Give `dataset`."
         raise InvalidError("dataset_needed", detail, "dataset")
 
+    scored.require_both_classes("A study of cut-offs")
     cutoffs = Cutoffs(scored, request)
     study = CutoffStudy(
         model=version.model,
@@ -80,12 +83,17 @@ def compare_versions(attempt: Attempt, order: Compare) -> None:
     loaded = [_load(attempt, model, number) for model, number in order.versions]
     dataset, table = load_table(attempt.database, order.request.dataset)
     attempt.progress(0.3, "scoring")
-    specs = [
-        order.request.completed(v.recipe, dataset.digest == v.dataset_digest, table.frame.columns)
-        for v, _ in loaded
+    for _, bundle in loaded:
+        Outcome(bundle).require_pd()
+    is_training = [dataset.digest == version.dataset_digest for version, _ in loaded]
+    completed = [
+        order.request.completed(version.recipe, own, table.frame.columns)
+        for (version, _), own in zip(loaded, is_training, strict=True)
     ]
-    spec = next((each for each in specs if each.target), specs[0])
+    specs = [spec for spec, _ in completed]
+    spec, doubts = next((each for each in completed if each[0].target), completed[0])
     loans = read_loans(table, [bundle for _, bundle in loaded], spec)
+    loans.notices[:0] = doubts
     if any(each.target and each != spec for each in specs):
         message = "The recipes differ in their outcomes or weights. Those of the first were used."
         loans.notices.append(Notice("outcomes_differ", "target", message))
@@ -96,10 +104,10 @@ def compare_versions(attempt: Attempt, order: Compare) -> None:
             bundle,
             v.recipe,
             v.statistics,
-            dataset.digest == v.dataset_digest,
+            own or was_fitted_on(v, sample.scored(bundle), sample),
             sample,
         )
-        for (v, bundle), sample in zip(loaded, loans.samples, strict=True)
+        for (v, bundle), own, sample in zip(loaded, is_training, loans.samples, strict=True)
     ]
     if any(entry.in_sample for entry in entries):
         message = "A version that was trained on these loans looks better than it is."

@@ -1,5 +1,7 @@
 """Stores an uploaded file as a data set, and reads it back."""
 
+from dataclasses import replace
+
 from oddsmith.jobs.attempt import Attempt
 from oddsmith.registry.database import Database, Transaction
 from oddsmith.registry.datasets import Dataset, add_dataset, dataset_not_found, get_dataset
@@ -43,4 +45,4 @@ def load_table(database: Database, dataset_id: str) -> tuple[Dataset, Table]:
     table = Table.from_parts(read_parts(database, dataset_id), dataset.columns)
     if len(table) != dataset.rows:  # it was deleted meanwhile
         raise dataset_not_found(dataset_id)
-    return dataset, table
+    return dataset, replace(table, notices=dataset.warnings)

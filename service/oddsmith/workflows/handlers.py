@@ -18,6 +18,7 @@ HANDLERS = dict(
         _handler(orders.ReadDataset, datasets.read_dataset),
         _handler(orders.Screen, datasets.screen_dataset),
         _handler(orders.Train, versions.train_version),
+        _handler(orders.UploadModel, versions.upload_version),
         _handler(orders.Revise, versions.revise_version),
         _handler(orders.BackTest, assessments.validate_version),
         _handler(orders.StudyCutoffs, assessments.study_cutoffs),

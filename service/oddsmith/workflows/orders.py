@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from oddsmith.bundle.base import Frozen
 from oddsmith.errors import Notice
+from oddsmith.exchange.options import UploadOptions
 from oddsmith.jobs.queue import Upload
 from oddsmith.registry.datasets import get_dataset
 from oddsmith.tables.description import ReadOptions
@@ -39,6 +40,16 @@ class Train(Order):
     kind = "training"
     model: str
     recipe: Recipe
+
+
+class UploadModel(Order):
+    kind = "upload"
+    model: str
+    options: UploadOptions
+    read: ReadOptions
+    filename: str | None
+    checks: str
+    """A file of check cases, in base 64."""
 
 
 class Revise(Order):

@@ -60,9 +60,10 @@ def _results(scorer: Scorer, columns: Columns, faults: list[tuple[str, BoolArray
     scored, outcome = score_columns(scorer, columns), scorer.outcome
     size = len(scored.pds)
     errors = _messages(size, [*faults, *((error.detail, rows) for error, rows in scored.refusals)])
+    unknown = pl.Series([None] * size, dtype=pl.Float64)
     results = {
-        "pd": pl.Series(scored.pds),
-        "linear_score": pl.Series(scored.linear_scores),
+        "pd": pl.Series(scored.pds) if outcome.has_pd else unknown,
+        "linear_score": pl.Series(scored.linear_scores) if outcome.has_pd else unknown,
         "points": pl.Series(scored.points),
     }
     if outcome.grade_names:
@@ -71,10 +72,19 @@ def _results(scorer: Scorer, columns: Columns, faults: list[tuple[str, BoolArray
         )
     if outcome.verdicts:
         results["decision"] = _named(VERDICTS, outcome.verdicts.many(scored.pds, scored.points))
-    if scorer.reasons:
+    if scorer.reasons and scorer.bundle.reasons:
         codes = [code for _, code, _ in scorer.reasons.wording]
+        complete, rules = scorer.with_derived(columns), scorer.bundle.reasons.code_rules
+        by_value = {
+            slot: pl.Series(scorer.reasons.codes(slot, complete))
+            for slot, (name, _, _) in enumerate(scorer.reasons.wording)
+            if name in rules
+        }
         for rank, slots in enumerate(ranked_reasons(scorer.reasons, columns), start=1):
-            results[f"reason_{rank}"] = _named([*codes, None], slots)
+            named = _named([*codes, None], slots)
+            for slot, own in by_value.items():
+                named = own.zip_with(pl.Series(slots == slot), named)
+            results[f"reason_{rank}"] = named
     results["warnings"] = _messages(size, [(n.message, rows) for n, rows in scored.warnings])
     blanked = pl.when(errors.is_null()).then(pl.all()).name.keep()
     return pl.DataFrame(results).select(blanked).with_columns(error=errors)

@@ -1,27 +1,99 @@
 """The jobs that make a version."""
 
-from dataclasses import replace
+import base64
+import hashlib
+from contextlib import suppress
 from functools import cache
 
-from oddsmith.errors import InvalidError, NotFoundError, Notice
+from oddsmith.bundle.model import Bundle
+from oddsmith.errors import InvalidError, NotFoundError, Notice, listed
+from oddsmith.exchange.checks import read_checks, verify
+from oddsmith.exchange.options import KnownColumns
+from oddsmith.exchange.upload import read_model
 from oddsmith.jobs.attempt import Attempt
-from oddsmith.registry.versions import Origin, add_version, get_bundle, get_held_out, get_version
-from oddsmith.training.assessment import OutcomeSpec
+from oddsmith.registry.datasets import get_profile
+from oddsmith.registry.versions import (
+    Origin,
+    Source,
+    add_version,
+    get_bundle,
+    get_held_out,
+    get_version,
+)
+from oddsmith.tables.table import Table
+from oddsmith.training.assessment import Revision
+from oddsmith.training.exploration import Profile
 from oddsmith.training.loans import fitted_loans, read_loans
-from oddsmith.training.revision import Evidence, revise
+from oddsmith.training.recipe import Recipe
+from oddsmith.training.revision import revise_trained, revise_uploaded
 from oddsmith.training.sample import Sample
 from oddsmith.training.train import Trained, train
+from oddsmith.training.uploaded import uploaded
+from oddsmith.training.usable import MOST_CATEGORIES
 from oddsmith.workflows.datasets import load_table
-from oddsmith.workflows.orders import Revise, Train
+from oddsmith.workflows.orders import Revise, Train, UploadModel
 
 
 def train_version(attempt: Attempt, order: Train) -> None:
     attempt.progress(0.02, "loading the data")
     dataset, table = load_table(attempt.database, order.recipe.dataset)
+    with attempt.database.read() as transaction:
+        profile = Profile.model_validate_json(get_profile(transaction, dataset.id))
     trained = train(table, order.recipe, attempt.settings.max_terms, attempt.progress)
-    _store(
-        attempt, order.model, trained, Origin(recipe=order.recipe, dataset_digest=dataset.digest)
+    origin = Origin(recipe=order.recipe, dataset_digest=dataset.digest)
+    _store(attempt, order.model, trained, origin, _undeclared_codes(profile, trained.bundle))
+
+
+def _undeclared_codes(profile: Profile, bundle: Bundle) -> list[Notice]:
+    numbers = {each.name: each.special_values for each in bundle.inputs if each.type == "number"}
+    names = [
+        c.name
+        for c in profile.columns
+        if c.name in numbers and not set(c.sentinels) <= set(numbers[c.name])
+    ]
+    message = (
+        f"Some values of {listed(names)} look like codes, and were fitted as amounts. See the "
+        "data set's profile, and give them as `special_values`."
     )
+    return [Notice("sentinel_codes", "special_values", message)] if names else []
+
+
+def upload_version(attempt: Attempt, order: UploadModel) -> None:
+    options, settings = order.options, attempt.settings
+    checks, table, known = [], None, KnownColumns()
+    if order.checks:
+        (path := attempt.upload.with_suffix(".checks")).write_bytes(base64.b64decode(order.checks))
+        checks = read_checks(path, settings)
+        for check in checks:
+            known |= {
+                k: () if isinstance(v, str | bool) else known.get(k)
+                for k, v in check.features.items()
+            }
+    if options.dataset is not None:
+        table = load_table(attempt.database, options.dataset)[1]
+        known = {info.name: _categories(table, info.name, info.type) for info in table.infos}
+    attempt.progress(0.3, "translating")
+    imported = read_model(attempt.upload, options, order.read, known, settings)
+    made, notices = uploaded(imported, options), list[Notice]()
+    verify(made.bundle, checks := imported.checks + checks, options.tolerance)
+    if table is not None:
+        outcome = {"target": options.target, "bad": options.bad} if options.target else {}
+        revision = Revision.model_validate({"dataset": options.dataset, **outcome})
+        sample = _named_loans(table, made.bundle, revision, None, False, notices)
+        made = revise_uploaded(made, revision, lambda: sample)
+    digest = hashlib.sha256(attempt.upload.read_bytes()).hexdigest()
+    source = Source(
+        form=imported.form, filename=order.filename, digest=digest, checks_passed=len(checks)
+    )
+    _store(
+        attempt, order.model, made, Origin(recipe=None, dataset_digest=None, source=source), notices
+    )
+
+
+def _categories(table: Table, name: str, kind: str) -> tuple[str, ...] | None:
+    if kind not in ("text", "boolean"):
+        return None
+    return tuple(label for label, _ in table.most_frequent(name, MOST_CATEGORIES)[1])
 
 
 def revise_version(attempt: Attempt, order: Revise) -> None:
@@ -29,51 +101,68 @@ def revise_version(attempt: Attempt, order: Revise) -> None:
         version = get_version(transaction, order.model, order.version)
         bundle = get_bundle(transaction, order.model, order.version)
         old = Trained(bundle, version, get_held_out(transaction, order.model, order.version))
-    recipe, revision = version.recipe, order.revision
-    assert recipe is not None
+    recipe, revision, notices = version.recipe, order.revision, list[Notice]()
 
     @cache
-    def training() -> Sample | None:
-        try:
-            return fitted_loans(load_table(attempt.database, recipe.dataset)[1], recipe, bundle)
-        except NotFoundError:
-            return None
+    def training() -> Table | None:
+        with suppress(NotFoundError):
+            return load_table(attempt.database, recipe.dataset)[1] if recipe else None
+        return None
 
     @cache
     def loans() -> Sample:
-        if revision.dataset is None:
-            if (sample := training()) is None:
-                detail = (
-                    "This change needs loans, and the training data was deleted. Give `dataset`."
-                )
-                raise InvalidError("dataset_needed", detail, "dataset")
-            return sample
-        dataset, table = load_table(attempt.database, revision.dataset)
-        columns, is_training = table.frame.columns, dataset.digest == version.dataset_digest
-        spec = OutcomeSpec().completed(recipe, is_training, columns)
-        found = read_loans(table, [bundle], spec if spec.target in columns else None)
-        notices.extend(found.notices)
-        return found.samples[0]
+        if revision.dataset is not None:
+            dataset, table = load_table(attempt.database, revision.dataset)
+            return _named_loans(
+                table, bundle, revision, recipe, dataset.digest == version.dataset_digest, notices
+            )
+        if recipe is None or (own := training()) is None:
+            detail = "This change needs loans, and the version's own are not here. Give `dataset`."
+            raise InvalidError("dataset_needed", detail, "dataset")
+        return fitted_loans(own, recipe, bundle)
 
-    notices: list[Notice] = []
     attempt.progress(0.1, "revising")
-    revised, new_recipe = revise(old, recipe, revision, Evidence(loans, training))
+    if recipe is None:
+        revised, new_recipe = revise_uploaded(old, revision, loans), None
+    else:
+        revised, new_recipe = revise_trained(
+            old, recipe, revision, loans, training, attempt.settings.max_terms
+        )
     if revision.dataset is not None and not loans.cache_info().currsize:
-        detail = "This change needs no loans, so `dataset` would be ignored. Leave it out."
+        detail = "Nothing that this changes needs loans. Leave `dataset` out, or name a change."
         raise InvalidError("invalid_request", detail, "dataset")
-    summary = revised.summary.model_copy(update={"warnings": (*version.warnings, *notices)})
     origin = Origin(
         recipe=new_recipe,
         dataset_digest=version.dataset_digest,
+        source=version.source,
         revised_from=version.version,
         revision=revision.model_dump(mode="json", exclude_unset=True),
     )
-    _store(attempt, order.model, replace(revised, summary=summary), origin)
+    _store(attempt, order.model, revised, origin, notices)
 
 
-def _store(attempt: Attempt, model: str, made: Trained, origin: Origin) -> None:
+def _named_loans(
+    table: Table,
+    bundle: Bundle,
+    revision: Revision,
+    recipe: Recipe | None,
+    is_training: bool,
+    notices: list[Notice],
+) -> Sample:
+    """Applicants without outcomes will do for some changes."""
+    spec, doubts = revision.completed(recipe, is_training, table.frame.columns)
+    has_outcomes = revision.target is not None or spec.target in table.frame.columns
+    found = read_loans(table, [bundle], spec if has_outcomes else None)
+    notices += doubts * has_outcomes + found.notices
+    return found.samples[0]
+
+
+def _store(
+    attempt: Attempt, model: str, made: Trained, origin: Origin, notices: list[Notice]
+) -> None:
+    summary = made.summary.model_copy(update={"warnings": (*made.summary.warnings, *notices)})
     attempt.finish(
         lambda transaction: add_version(
-            transaction, model, made.bundle, origin, made.summary, made.held_out
+            transaction, model, made.bundle, origin, summary, made.held_out
         )
     )

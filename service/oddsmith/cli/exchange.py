@@ -1,0 +1,84 @@
+"""`oddsmith upload` and `oddsmith export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oddsmith.cli import data
+from oddsmith.cli.client import AsJson, Client, Form, Url, route
+from oddsmith.cli.data import Categorical, File, Read, Special, assignments, given
+from oddsmith.cli.display import print_json
+from oddsmith.cli.versions import print_version
+
+
+def upload(
+    file: File,
+    model: Annotated[
+        str | None, typer.Option(help="The model's name.", show_default="the file's name")
+    ] = None,
+    bad: Annotated[str | None, typer.Option(help="The class that means a default.")] = None,
+    checks: Annotated[
+        Path | None, typer.Option(help="Applicants with the author's `pd` or `points`.")
+    ] = None,
+    loans: Annotated[
+        Path | None, typer.Option(help="Loans for reasons, ranges and calibration.")
+    ] = None,
+    target: Annotated[str | None, typer.Option(help="Their column with the outcome.")] = None,
+    categorical: Categorical = None,
+    special_values: Special = None,
+    option: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE",
+            help="link, predicts, coding, base, odds, pdo or tolerance. Repeatable.",
+        ),
+    ] = None,
+    read: Read = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add a model made elsewhere: PMML, coefficients, a points table or a bundle."""
+    client, name = Client(url), model or data.model_name(file)
+    query = given(bad=bad, target=target, categorical=categorical, special_values=special_values)
+    query |= assignments(option) | assignments(read)
+    if loans:
+        query["dataset"] = data.upload(client, loans, None, as_json)["id"]
+    files = {"file": file} | ({"checks": checks} if checks else {})
+    version = client.run(route("models", name, "versions"), Form(files), **query)["result"]
+    if as_json:
+        return print_json(version)
+    print_version(version)
+    return print(f"To make it live: oddsmith promote {name} {version['version']}")
+
+
+def export(
+    name: str,
+    version: Annotated[str, typer.Option(help="A number, an alias or latest.")] = "latest",
+    form: Annotated[
+        str, typer.Option("--format", help="bundle, pmml, sql, xlsx or csv.")
+    ] = "bundle",
+    dialect: Annotated[
+        str | None, typer.Option(help="standard, postgresql, sqlite or duckdb.")
+    ] = None,
+    table: Annotated[str | None, typer.Option(help="The table that SQL selects from.")] = None,
+    output: Annotated[
+        Path | None, typer.Option(help="Where it goes.", show_default="MODEL-vN.EXT")
+    ] = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Save a version as a file that another tool can run."""
+    client = Client(url)
+    number = client.call("GET", route("models", name, "versions", version))["version"]
+    output = output or Path(f"{name}-v{number}.{'json' if form == 'bundle' else form}")
+    client.download(
+        route("models", name, "versions", number, "export"),
+        output,
+        format=form,
+        dialect=dialect,
+        table=table,
+    )
+    if as_json:
+        return print_json({"model": name, "version": number, "file": str(output)})
+    return print(output)

@@ -1,0 +1,1 @@
+"""Models made elsewhere, as bundles; and bundles, in the forms that other tools run."""

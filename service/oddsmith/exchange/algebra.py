@@ -1,0 +1,79 @@
+"""Builds expressions, and works out at once whatever does not depend on an input."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from oddsmith.bundle.expressions import Apply, Constant, Expression, Lookup, Operator, evaluate
+
+Operand = Expression | float | None
+NOTHING = Constant(value=None)
+INVALID = Apply(operator="invalid", operands=())
+
+
+def constant(value: float | None) -> Expression:
+    if value is not None and math.isinf(value):
+        return INVALID
+    return Constant(value=None if value is None or math.isnan(value) else value)
+
+
+def _node(operand: Operand) -> Expression:
+    return constant(operand) if operand is None or isinstance(operand, float | int) else operand
+
+
+def apply(operator: Operator, *operands: Operand) -> Expression:
+    node = Apply(operator=operator, operands=tuple(map(_node, operands)))
+    if all(isinstance(each, Constant) for each in node.operands):
+        return constant(float(evaluate(node, {"": np.zeros(1)})[0]))
+    return node
+
+
+def case(
+    branches: Iterable[tuple[Expression, Operand]], otherwise: Operand, flatten: bool = True
+) -> Expression:
+    """With `flatten`, a chain of cases becomes one, which keeps it shallow."""
+    operands: list[Expression] = []
+    last = _node(otherwise)
+    for condition, value in branches:
+        if not isinstance(condition, Constant):
+            operands += [condition, _node(value)]
+        elif condition.value == 1:
+            last = _node(value)
+            break
+    if not operands:
+        return last
+    tail = (
+        last.operands
+        if flatten and isinstance(last, Apply) and last.operator == "case"
+        else (last,)
+    )
+    return Apply(operator="case", operands=(*operands, *tail))
+
+
+def times(coefficient: Operand, expression: Expression) -> Expression:
+    return expression if coefficient == 1 else apply("multiply", coefficient, expression)
+
+
+def joined(operator: Operator, operands: Iterable[Operand], empty: float) -> Expression:
+    """A sum, product, conjunction or disjunction of any number of operands."""
+    nodes = [_node(each) for each in operands]
+    return apply(operator, *nodes) if nodes[1:] else nodes[0] if nodes else constant(empty)
+
+
+def mapped(expression: Expression, change: Callable[[float], float | None]) -> Expression:
+    """For an expression that only chooses among fixed values: the same choice among others."""
+    if isinstance(expression, Constant):
+        return expression if expression.value is None else constant(change(expression.value))
+    if isinstance(expression, Lookup):
+        values = tuple(None if each is None else change(each) for each in expression.values)
+        return Lookup(feature=expression.feature, values=values)
+    assert isinstance(expression, Apply)
+    operands = list(expression.operands)
+    if expression.operator == "coalesce":  # `change` may give a missing value, which must stay so
+        present = [(apply("not", apply("is_missing", x)), mapped(x, change)) for x in operands[:-1]]
+        return case(present, mapped(operands[-1], change))
+    for i, operand in enumerate(operands):
+        if expression.operator != "case" or i % 2 or i == len(operands) - 1:
+            operands[i] = mapped(operand, change)
+    return Apply(operator=expression.operator, operands=tuple(operands))

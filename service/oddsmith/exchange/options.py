@@ -1,0 +1,91 @@
+"""What a caller may say about an uploaded model, and what a reader of one gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from oddsmith.bundle.base import Frozen, Number
+from oddsmith.bundle.model import Bundle, LinkName
+from oddsmith.errors import InvalidError, Notice
+
+ExportFormat = Literal["bundle", "pmml", "sql", "xlsx", "csv"]
+Dialect = Literal["standard", "postgresql", "sqlite", "duckdb"]
+
+
+class UploadOptions(Frozen):
+    bad: str | None = Field(None, max_length=200)
+    """The class that means a default, in PMML and in `dataset`."""
+    link: LinkName | None = None
+    """Of a coefficient table. Without it, `logit`."""
+    predicts: Literal["default", "good"] | None = None
+    """The outcome whose probability a table's coefficients give. Without it, `default`."""
+    coding: Literal["reference", "effect"] | None = None
+    """Whether the category that a table leaves out weighs 0, or minus the sum of the others."""
+    categorical: list[str] = Field([], max_length=1000)
+    """Inputs of a table that are categories, where their names or bins do not show it."""
+    special_values: list[float] = Field([], max_length=50)
+    """What a points table's `Special` rows stand for."""
+    base: float | None = Field(None, ge=-1e6, le=1e6)
+    """With `odds` and `pdo`, the scale of the points. It gives a points table its PDs."""
+    odds: float | None = Field(None, ge=1e-6, le=1e9)
+    pdo: float | None = Field(None, ge=1e-3, le=1e5)
+    dataset: str | None = Field(None, max_length=100)
+    """Loans that give the model its ranges, its baseline for reasons and, with `target`, PDs."""
+    target: str | None = Field(None, max_length=1000)
+    tolerance: float | None = Field(None, ge=0, le=1)
+    """How far a check case may be off. Without it, by the digits that the case has."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if len({each is None for each in (self.base, self.odds, self.pdo)}) > 1:
+            raise ValueError("give all of base, odds and pdo, or none")
+        if self.target and not self.dataset:
+            raise ValueError("target is a column of dataset; give that too")
+        return self
+
+    def allow(self, form: str, *keys: str) -> None:
+        """Refuses the options that would be ignored for this form of model."""
+        for key in ("link", "predicts", "coding", "categorical", "special_values"):
+            if getattr(self, key) and key not in keys:
+                detail = f"The file is {form}, which has no use for `{key}`. Leave it out."
+                raise InvalidError("invalid_option", detail, key)
+        if "bad" not in keys and self.bad not in (None, "1", "true") and not self.target:
+            detail = f"The file is {form}, which names no classes. Leave `bad` out; see `predicts`."
+            raise InvalidError("invalid_option", detail, "bad")
+
+
+class CheckCase(Frozen):
+    """An applicant, and what the model's author gets for it."""
+
+    features: dict[str, Any]
+    pd: Number | None = None
+    points: Number | None = None
+    tolerance: Number | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _expects_something(self) -> Self:
+        if self.pd is None and self.points is None:
+            raise ValueError("a check case needs its pd or its points")
+        return self
+
+
+@dataclass
+class Imported:
+    form: str
+    bundle: Bundle
+    notices: list[Notice] = field(default_factory=list)
+    checks: list[CheckCase] = field(default_factory=list)
+
+
+# By column, the categories that some loans show, or None for a column of numbers.
+KnownColumns = dict[str, tuple[str, ...] | None]
+
+
+def unfit(detail: str, field: str = "file") -> InvalidError:
+    return InvalidError("invalid_model", detail, field)
+
+
+def inexpressible(form: str, cause: str) -> InvalidError:
+    detail = f"This model cannot be written as {form}: {cause}. Export its bundle instead."
+    return InvalidError("cannot_export", detail, "format")

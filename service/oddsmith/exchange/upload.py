@@ -1,0 +1,165 @@
+"""Recognises an uploaded model by its content, and translates it."""
+
+import re
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import orjson
+from pydantic import ValidationError
+
+from oddsmith.bundle.faults import invalid_request
+from oddsmith.bundle.model import Bundle
+from oddsmith.errors import InvalidError, LimitError, Notice
+from oddsmith.exchange.assembly import with_baseline
+from oddsmith.exchange.coefficient_tables import one_row_table, read_coefficient_table
+from oddsmith.exchange.coefficients import Coefficients, from_document
+from oddsmith.exchange.grids import Grid
+from oddsmith.exchange.options import Imported, KnownColumns, UploadOptions, unfit
+from oddsmith.exchange.pmml import document as xml
+from oddsmith.exchange.pmml.reading import read_pmml
+from oddsmith.exchange.pmml.writing import carried_by
+from oddsmith.exchange.points_tables import read_points_table
+from oddsmith.exchange.table import carried_bundle, is_points_table
+from oddsmith.scoring.integrity import first_fault, read_bundle
+from oddsmith.settings import Settings
+from oddsmith.tables.containers import uncompressed
+from oddsmith.tables.description import ReadOptions
+from oddsmith.tables.json_depth import check_depth
+from oddsmith.tables.reading import read_grid
+
+# Every protocol of pickle, and joblib's compressed one.
+_PICKLE = re.compile(
+    rb"\x80[\x02-\x05]|c[\w.]+\n\w+\n|\([dl]p\d|[}\]]q\x00|\x78[\x01\x9c\xda\x5e][\x80-\xff\x00-\x08]|ZF0x"
+)
+_PICKLE_REMEDY = """\
+A pickle can run any code, so it was not read. Export the coefficients where you trust it:
+    import json
+    json.dump({"link": "logit", "intercept": float(model.intercept_[0]),
+               "coefficients": dict(zip(model.feature_names_in_, map(float, model.coef_[0])))},
+              open("model.json", "w"))
+For a pipeline with transforms, use sklearn2pmml."""
+_EDITED = "The export was edited, so it was read as it now stands, without {}."
+
+
+def read_model(
+    path: Path, options: UploadOptions, read: ReadOptions, known: KnownColumns, settings: Settings
+) -> Imported:
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=path.name) as scratch:
+        inner, workbook, _ = uncompressed(
+            path, Path(scratch), settings.max_model_bytes, "max_model_bytes"
+        )
+        content = inner.read_bytes()
+    if _PICKLE.match(content):
+        raise InvalidError("pickle_refused", _PICKLE_REMEDY, "file")
+    is_wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+    start = content[:1000].decode("utf-16" if is_wide else "utf-8-sig", "ignore").lstrip()
+    is_table = not re.match(r"<[?!\w]|\{(?!.*\}\s*\n\s*\{)", start)
+    if is_table:
+        if workbook and read.sheet is None:  # an export's other sheets may be larger
+            with suppress(InvalidError):
+                read_grid(path, named := read.model_copy(update={"sheet": "Table"}), settings)
+                read = named
+        imported = _table(path, options, read, known, settings)
+    elif given := read.model_dump(exclude_none=True):
+        detail = f"The file is no table, so it has no use for `{min(given)}`. Leave it out."
+        raise InvalidError("invalid_option", detail, min(given))
+    elif start.startswith("<"):
+        imported = _pmml(content, options)
+    else:
+        text = content.decode("utf-16", "replace").encode() if is_wide else content
+        imported = _json(text.removeprefix(b"\xef\xbb\xbf"), options, known, settings)
+
+    if (terms := len(imported.bundle.terms)) > settings.max_terms:
+        raise LimitError(f"A model of {terms} terms", "max_terms", settings.max_terms)
+    if fault := first_fault(imported.bundle):
+        raise unfit(f"In the model, {fault}. Correct it.")
+    if imported.form != "bundle":
+        imported.bundle = with_baseline(imported.bundle)
+    return imported
+
+
+def _json(
+    content: bytes, options: UploadOptions, known: KnownColumns, settings: Settings
+) -> Imported:
+    check_depth(content, 190)  # a bundle's formulas nest deeply, and the parser stops at 200
+    try:
+        document = orjson.loads(content)
+    except ValueError as error:
+        raise InvalidError(
+            "invalid_json", f"The file is not valid JSON: {error}. Correct it.", "file"
+        ) from None
+    if "format_version" in document:
+        options.allow("a bundle")
+        return Imported("bundle", read_bundle(content))
+    options.allow("coefficients in JSON")
+    check_depth(content, settings.max_json_depth)
+    try:
+        coefficients = Coefficients.model_validate(document)
+    except ValidationError as error:
+        raise invalid_request(error.errors(), document) from None
+    return Imported(
+        "coefficients", from_document(coefficients, known), checks=list(coefficients.checks)
+    )
+
+
+def _pmml(content: bytes, options: UploadOptions) -> Imported:
+    options.allow("PMML", "bad")
+    root = xml.parse(content)
+    bundle, is_unchanged = carried_by(root)
+    if bundle and is_unchanged and (options.bad in (None, "1") or options.target):
+        return Imported("bundle", bundle)
+    imported = read_pmml(root, options)
+    if bundle:
+        imported.notices.append(
+            Notice("export_edited", None, _EDITED.format("its scale, grades, cut-off and reasons"))
+        )
+    return imported
+
+
+def _table(
+    path: Path, options: UploadOptions, read: ReadOptions, known: KnownColumns, settings: Settings
+) -> Imported:
+    if read.header_row is not None or read.date_format is not None:
+        key = "date_format" if read.header_row is None else "header_row"
+        raise InvalidError(
+            "invalid_option", f"A model's table has no use for `{key}`. Leave it out.", key
+        )
+    lines, notices = read_grid(path, read, settings)
+    if (grid := one_row_table(lines) or Grid.find(lines, read.decimal)) is None:
+        detail = (
+            "No model was found. A coefficient table needs a column such as `estimate` or `coef`; "
+            "a points table needs `variable`, `bin`, and `points` or `woe`."
+        )
+        raise unfit(detail)
+    bundle, is_unchanged = carried_bundle(grid)
+    if bundle and is_unchanged:
+        options.allow("an export")
+        return Imported("bundle", bundle)
+    if "bundle" in grid.roles and not (bundle and is_points_table(bundle) and not bundle.derived):
+        detail = (
+            "This export was edited, and its rows alone do not hold its transforms, derived inputs "
+            "or rules. Edit the bundle instead, or remove the column `oddsmith_bundle`."
+        )
+        raise unfit(detail)
+    has_bins = "bin" in grid.roles and {"points", "woe"} & set(grid.roles)
+    if not has_bins and "estimate" not in grid.roles:
+        raise unfit(
+            "The table has points or weights of evidence, and no column such as `bin`. Add it."
+        )
+    imported = (read_points_table if has_bins else read_coefficient_table)(grid, options, known)
+    imported.notices[:0] = notices
+    if bundle:
+        imported.bundle = _with_policy_of(bundle, imported.bundle)
+        imported.notices.append(
+            Notice("export_edited", None, _EDITED.format("its ranges and reason texts"))
+        )
+    return imported
+
+
+def _with_policy_of(exported: Bundle, edited: Bundle) -> Bundle:
+    """Edited points still mean what they meant."""
+    if exported.link is None or exported.scale.factor < 0:
+        return edited
+    scaled = edited.on_scale(exported.scale)
+    return scaled.model_copy(update={"grades": exported.grades, "cutoff": exported.cutoff})

@@ -1,0 +1,193 @@
+"""Reads a bundle that came from outside, and checks that its parts fit together."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+
+from pydantic import ValidationError
+
+from oddsmith.bundle.expressions import Amount, Expression, Lookup, Program
+from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.terms import BinnedTerm, CurveTerm, DummyFactor, Factor, FormulaTerm, Term
+from oddsmith.bundle.transforms import DefaultRate
+from oddsmith.bundle.variables import Variable
+from oddsmith.errors import InvalidError, quoted
+
+_REMEDY = "Export it again, and do not edit it."
+_LARGEST = 1e50
+
+
+def read_bundle(document: str | bytes) -> Bundle:
+    try:
+        bundle = Bundle.model_validate_json(document)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        field = ".".join(map(str, fault["loc"]))[:200] or "file"
+        remedy = (
+            "It may be from a newer Oddsmith; upgrade." if field == "format_version" else _REMEDY
+        )
+        detail = f"The bundle is not valid at `{field}`: {fault['msg'][:200]}. {remedy}"
+        raise InvalidError("invalid_bundle", detail, field) from None
+    if fault_found := first_fault(bundle):
+        raise InvalidError("invalid_bundle", f"In the bundle, {fault_found}. {_REMEDY}", "file")
+    return bundle
+
+
+def first_fault(bundle: Bundle) -> str | None:
+    return next(_faults(bundle), None)
+
+
+def _faults(bundle: Bundle) -> Iterator[str]:
+    variables = bundle.variables
+    if not bundle.inputs or not bundle.terms:
+        yield "there must be inputs and terms"
+    if len(variables) < len(bundle.inputs) + len(bundle.derived):
+        yield "two inputs have one name"
+    for variable in variables.values():
+        if not _is_sound(variable):
+            yield f"the type, categories and range of {quoted(variable.name)} do not agree"
+    raw = {each.name: each.type for each in bundle.inputs}
+    for derived in bundle.derived:
+        wanted = "number" if derived.kind == "ratio" else "date"
+        if derived.type != "number" or any(raw.get(name) != wanted for name in derived.operands):
+            yield f"{quoted(derived.name)} must be a number derived from two raw {wanted}s"
+    for position, term in enumerate(bundle.terms, start=1):
+        if not term.features or not set(term.features) <= set(variables):
+            yield f"term {position} must use inputs, and only those that are listed"
+        if not _fits(term, variables):
+            yield f"term {position} does not fit the input {quoted(term.features[0])}"
+    yield from _policy_faults(bundle)
+
+
+def _is_sound(variable: Variable) -> bool:
+    spread = variable.spread
+    if variable.type == "category":
+        is_distinct = len(set(variable.categories)) == len(variable.categories)
+        return is_distinct and spread is None and not variable.special_values
+    if (
+        variable.type == "date"
+        and spread
+        and not _are_days([spread.minimum, spread.maximum, spread.median])
+    ):
+        return False
+    return not variable.categories and (
+        spread is None or (spread.std >= 0 and 1e-300 < spread.resolution < 1e300)
+    )
+
+
+def _are_days(values: Sequence[float]) -> bool:
+    return all(-719_000 < value < 2_932_000 for value in values)  # the years 1 to 9999
+
+
+def _rises(values: Sequence[float]) -> bool:
+    return all(a < b for a, b in pairwise(values))
+
+
+def _fits(term: Term, variables: Mapping[str, Variable]) -> bool:
+    if isinstance(term, FormulaTerm):
+        return _expression_fits(term.expression, variables) and all(
+            map(_rises, term.jumps.values())
+        )
+    if isinstance(term, BinnedTerm):
+        return _bins_fit(term, variables[term.feature])
+    if isinstance(term, CurveTerm):
+        special = variables[term.factor.feature].special_values
+        flags = [each.value for each in term.indicators]
+        return (
+            _factor_fits(term.factor, variables)
+            and len(set(flags)) == len(flags)
+            and all(
+                b.value is None
+                if b.kind == "missing"
+                else b.kind == "special" and b.value in special
+                for b in term.indicators
+            )
+        )
+    return all(_factor_fits(factor, variables) for factor in term.factors)
+
+
+def _factor_fits(factor: Factor, variables: Mapping[str, Variable]) -> bool:
+    variable = variables[factor.feature]
+    if isinstance(factor, DummyFactor):
+        return factor.category in variable.categories
+    return variable.type != "category" and all(
+        position == 0 and _rises(t.edges) and len(t.log_odds) == len(t.edges) + 1
+        for position, t in enumerate(factor.transforms)
+        if isinstance(t, DefaultRate)
+    )
+
+
+def _bins_fit(term: BinnedTerm, variable: Variable) -> bool:
+    layout = [(b.kind, b.upper is not None, b.value, bool(b.categories)) for b in term.bins]
+    missing = ("missing", False, None, False)
+    if variable.type != "category":
+        ranges = [("range", True, None, False)] * len(term.edges) + [("range", False, None, False)]
+        special = [("special", False, value, False) for value in variable.special_values]
+        in_calendar = variable.type != "date" or _are_days(term.edges)
+        return (
+            layout == [*ranges, *special, missing]
+            and _rises(term.edges)
+            and in_calendar
+            and term.reference is None
+        )
+    labels = [label for each in term.bins for label in each.categories]
+    return (
+        set(layout[:-2]) <= {("group", False, None, True)}
+        and [each[:3] for each in layout[-2:-1]] == [("other", False, None)]
+        and layout[-1] == missing
+        and len(set(labels)) == len(labels)
+        and {*labels, term.reference} <= {*variable.categories, None}
+    )
+
+
+def _expression_fits(expression: Expression, variables: Mapping[str, Variable]) -> bool:
+    return all(
+        (variable := variables.get(node.feature)) is not None
+        and (variable.type == "category") == isinstance(node, Lookup)
+        and (isinstance(node, Amount) or len(node.values) == len(variable.categories) + 1)
+        for node in Program(expression).leaves
+    )
+
+
+def _policy_faults(bundle: Bundle) -> Iterator[str]:
+    scale, bounded, reasons = bundle.scale, bundle.grades[:-1], bundle.reasons
+    sizes = (
+        bundle.intercept,
+        bundle.calibration.shift,
+        bundle.calibration.slope,
+        scale.offset,
+        scale.factor,
+    )
+    if max(map(abs, sizes)) > _LARGEST or abs(scale.factor) < 1 / _LARGEST:
+        yield "the intercept, calibration or scale is too extreme"
+    if scale.range and scale.range[0] > scale.range[1]:
+        yield "the scale's range must rise"
+    if scale.whole and (
+        scale.factor < 0
+        or scale.summed
+        or any(b.points is None for t in bundle.table for b in t.bins)
+    ):
+        yield "whole points need a plain scale, and a table with points in every bin"
+    if bundle.link is None and not scale.summed:
+        yield "a model without a link must have summed points"
+    pds = [grade.max_pd for grade in bounded if grade.max_pd is not None]
+    points = [-grade.min_points for grade in bounded if grade.min_points is not None]
+    if sorted((len(pds), len(points))) != [0, len(bounded)] or not _rises(pds or points):
+        yield "grades must run from safe to risky, all by PD or all by points"
+    if fault := bundle.misfit_bounds:
+        yield fault
+    if reasons is None:
+        return
+    if len(reasons.term_means) != len(bundle.terms) or len(reasons.typical) not in (
+        0,
+        len(bundle.inputs),
+    ):
+        yield "the reasons' baseline must cover every term and input"
+    for spec, value in zip(bundle.inputs, reasons.typical, strict=False):
+        if spec.type == "category" and value not in range(max(len(spec.categories), 1)):
+            yield f"the typical category of {quoted(spec.name)} is none of its own"
+    if reasons.limit < 0 or max(map(abs, reasons.term_means)) > _LARGEST:
+        yield "the reasons' limit or baseline is out of range"
+    if not all(
+        _expression_fits(rule.choice, bundle.variables) for rule in reasons.code_rules.values()
+    ):
+        yield "a rule for reason codes does not fit the inputs"
