@@ -15,6 +15,6 @@ COPY --from=build /opt/oddsmith /opt/oddsmith
 ENV PATH=/opt/oddsmith/bin:$PATH ODDSMITH_DATA_DIR=/data
 USER 10001
 VOLUME /data
-# The service binds only to loopback, so run the container with --network host.
+# Until a key exists the service binds only to loopback. See docs/access.md.
 ENTRYPOINT ["oddsmith"]
 CMD ["serve"]

@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: run test test-slow lint format openapi requirements bench-scoring bench-files bench-scorecards
 
@@ -7,10 +8,10 @@ run: .venv/.service
 	$(BIN)/oddsmith serve --demo
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest $(PARALLEL)
 
 test-slow: .venv/.dev
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest $(PARALLEL) -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

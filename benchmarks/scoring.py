@@ -14,15 +14,16 @@ from pathlib import Path
 import httpx
 
 from benchmarks.portfolio import portfolio
-from tests.server import ODDSMITH, Server, free_port, until
+from tests.server import ODDSMITH, Governed, expect, free_port, until
 
 ROUNDS, SECONDS = 5, 4
 SERVER_CORE, CLIENT_CORE = (("taskset", "-c", str(c)) for c in sorted(os.sched_getaffinity(0))[:2])
 
 
-def load(url, body, folder):
+def load(url, body, key, folder):
     """Requests a second, and the 99th percentile of latency in milliseconds."""
     command = [*CLIENT_CORE, "wrk", "-t1", "-c32", f"-d{SECONDS}s", "--latency", url]
+    command += ["--header", f"Authorization: Bearer {key}"]
     if body is not None:
         script = folder / "request.lua"
         script.write_text(f'wrk.method = "POST"\nwrk.body = [==[{json.dumps(body)}]==]\n')
@@ -59,7 +60,7 @@ def main(folder):
     data = portfolio(20_000)
     features = data.drop("default").row(0, named=True)
     scenarios = [{"name": name, "multiply": {name: 1.1}} for name in list(features)[:10]]
-    with Server(folder, command=[*SERVER_CORE, *ODDSMITH]) as server, empty_route() as empty:
+    with Governed(folder, command=[*SERVER_CORE, *ODDSMITH]) as server, empty_route() as empty:
         dataset = server.upload(data.write_csv().encode())
         work = {"empty FastAPI route": (empty, None)}
         for family in ("logit", "scorecard"):
@@ -72,12 +73,22 @@ def main(folder):
                 validation=None,
             )
             assert len(version["inputs"]) == 20
-            server.promote(family, 1)
+            server.approve(family, 1)
             url, body = f"{server.url}/v1/models/{family}", {"features": features}
             work[f"{family}: score"] = (f"{url}/score", body)
             work[f"{family}: marginal effects"] = (f"{url}/marginal-effects", body)
             work[f"{family}: ten scenarios"] = (f"{url}/scenarios", body | {"scenarios": scenarios})
-        rounds = [{name: load(*work[name], folder) for name in work} for _ in range(ROUNDS)]
+        key = expect(server.http.post("/v1/keys", json={"name": "los", "role": "scorer"}), 201)[
+            "key"
+        ]
+
+        def measured(name):
+            figures = load(*work[name], key, folder)
+            # What the log has yet to store would take its time from the next measurement.
+            until(lambda: "oddsmith_spool_bytes 0.0" in server.http.get("/metrics").text)
+            return figures
+
+        rounds = [{name: measured(name) for name in work} for _ in range(ROUNDS)]
 
     print(
         "| work | requests a second (range) | p99, ms | times the empty route |\n|---|--:|--:|--:|"

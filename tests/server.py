@@ -31,6 +31,11 @@ def expect(response, status):
     return response.json()
 
 
+def unlogged(answer):
+    """Without the one field in which equal answers differ."""
+    return {key: value for key, value in answer.items() if key != "decision_id"}
+
+
 class Server:
     def __init__(self, folder, command=ODDSMITH, **settings):
         self.folder, self.command = Path(folder), command
@@ -100,3 +105,39 @@ class Server:
     def ask(self, name, route, status=200, version=None, **body):
         query = {} if version is None else {"version": version}
         return expect(self.http.post(f"/v1/models/{name}/{route}", json=body, params=query), status)
+
+
+class Governed(Server):
+    """A server with keys. `http` is an admin's client, and `of` gives anyone else's."""
+
+    def start(self):
+        if "Authorization" not in self.http.headers:
+            self.environment["ODDSMITH_KEY"] = self.cli(
+                "keys", "create", "root", "--role", "admin"
+            ).stdout.strip()
+            self.http.headers["Authorization"] = f"Bearer {self.environment['ODDSMITH_KEY']}"
+        super().start()
+
+    def of(self, name, role, **limits):
+        return self.client(
+            expect(self.http.post("/v1/keys", json={"name": name, "role": role, **limits}), 201)[
+                "key"
+            ]
+        )
+
+    def client(self, key):
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        return httpx.Client(base_url=self.url, headers=headers, timeout=100, trust_env=False)
+
+    def approve(self, name, version, alias="production", status=200):
+        body = {"version": version, "comment": "Checked"}
+        return expect(
+            self.of("approver", "approver").put(f"/v1/models/{name}/aliases/{alias}", json=body),
+            status,
+        )
+
+    def trained(self, name, content, count=1, **recipe):
+        dataset = self.upload(content)
+        for _ in range(count):
+            self.train(name, dataset, **{"validation": None, "cutoff": {"pd": 0.4}} | recipe)
+        return dataset

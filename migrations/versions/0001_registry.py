@@ -1,4 +1,4 @@
-"""Data sets, models, versions, validations, aliases and jobs."""
+"""Data sets, models and their versions, jobs, keys, the audit trail and the decision log."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -36,6 +36,7 @@ def upgrade() -> None:
         sa.Column("bundle", sa.Text, nullable=False),
         sa.Column("document", sa.Text, nullable=False),
         sa.Column("held_out", sa.LargeBinary),
+        sa.Column("status", sa.String(16), nullable=False, index=True),
         sa.Column("created_at", sa.DateTime, nullable=False),
     )
     op.create_table(
@@ -57,6 +58,7 @@ def upgrade() -> None:
         sa.Column("action", sa.String(16), nullable=False),
         sa.Column("comment", sa.Text),
         sa.Column("fallback", sa.Integer, sa.ForeignKey("alias_changes.id")),
+        sa.Column("changed_by", sa.String(64), nullable=False),
         sa.Column("changed_at", sa.DateTime, nullable=False),
         sa.ForeignKeyConstraint(["model", "version"], ["versions.model", "versions.number"]),
     )
@@ -73,6 +75,7 @@ def upgrade() -> None:
         sa.Column("id", sa.String(32), primary_key=True),
         sa.Column("kind", sa.String(32), nullable=False),
         sa.Column("payload", sa.Text, nullable=False),
+        sa.Column("owner", sa.String(64), nullable=False),
         sa.Column("node", sa.String(32)),
         sa.Column("idempotency_key", sa.String(255), unique=True),
         sa.Column("fingerprint", sa.String(64), nullable=False),
@@ -86,3 +89,46 @@ def upgrade() -> None:
         sa.Column("created_at", sa.DateTime, nullable=False),
         sa.Column("finished_at", sa.DateTime),
     )
+    op.create_table(
+        "keys",
+        sa.Column("id", sa.String(32), primary_key=True),
+        sa.Column("hash", sa.String(64), nullable=False, unique=True),
+        sa.Column("document", sa.Text, nullable=False),
+    )
+    op.create_table(
+        "audit",
+        sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+        sa.Column("at", sa.DateTime, nullable=False),
+        sa.Column("actor", sa.String(64), nullable=False),
+        sa.Column("action", sa.String(32), nullable=False),
+        sa.Column("subject", sa.String(64), nullable=False, index=True),
+        sa.Column("details", sa.Text, nullable=False),
+        sa.Column("hash", sa.String(64), nullable=False),
+    )
+    head = op.create_table(
+        "audit_head",
+        sa.Column("entries", sa.Integer, primary_key=True, autoincrement=False),
+        sa.Column("hash", sa.String(64), nullable=False),
+    )
+    op.create_table(
+        "decisions",
+        sa.Column("id", sa.String(32), primary_key=True),
+        sa.Column("model", sa.String(64), nullable=False),
+        sa.Column("version", sa.Integer, nullable=False),
+        sa.Column("purpose", sa.String(16), nullable=False),
+        sa.Column("applicant", sa.Text, index=True),
+        sa.Column("document", sa.Text, nullable=False),
+    )
+    op.create_table(
+        "erasures",
+        sa.Column("fingerprint", sa.String(64), primary_key=True),
+        sa.Column("before_id", sa.String(32), nullable=False, index=True),
+    )
+    op.create_table(
+        "outcomes",
+        sa.Column("applicant", sa.Text, primary_key=True),
+        sa.Column("model", sa.String(64), primary_key=True),
+        sa.Column("is_default", sa.Boolean, nullable=False),
+    )
+    op.create_index("ix_decisions_model_purpose_id", "decisions", ["model", "purpose", "id"])
+    op.bulk_insert(head, [{"entries": 0, "hash": ""}])

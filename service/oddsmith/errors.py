@@ -56,6 +56,19 @@ class InvalidError(OddsmithError):
     """The request was understood, and cannot be carried out as it stands."""
 
 
+class UnauthorizedError(OddsmithError):
+    status = 401
+
+
+class RateLimitError(OddsmithError):
+    status = 429
+
+    def __init__(self, rate: float, seconds: int) -> None:
+        detail = f"This key may send {rate:g} requests a second. Try again in {seconds} s."
+        super().__init__("rate_limited", detail)
+        self.seconds = seconds
+
+
 class ForbiddenError(OddsmithError):
     status = 403
 

@@ -23,6 +23,11 @@ class Settings(BaseSettings):
     job_lease_seconds: PositiveFloat = 10
     job_retention_hours: PositiveFloat = 168
 
+    four_eyes: bool | None = None
+    """Without it, on once a key exists."""
+    decision_log: bool = True
+    decision_retention_days: float | None = Field(None, gt=0, le=100_000)
+
     max_upload_bytes: PositiveInt = 4 * GIB
     max_unpacked_bytes: PositiveInt = 8 * GIB
     max_columns: PositiveInt = 10_000

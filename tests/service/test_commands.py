@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.server import Server, free_port
+from tests.server import Server, free_port, unlogged
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,8 @@ def test_from_a_file_to_a_live_score(server, file, rows):
 
     expected = server.ask("past-loans", "score", features=rows[0])
     pairs = [f"{key}={'' if value is None else value}" for key, value in rows[0].items()]
-    assert json.loads(server.cli("score", "past-loans", *pairs, "--json").stdout) == expected
+    printed = json.loads(server.cli("score", "past-loans", *pairs, "--json").stdout)
+    assert unlogged(printed) == unlogged(expected)
     piped = server.cli("score", "past-loans", "--applicant", "-", input=json.dumps(rows[0]))
     assert f"PD {100 * expected['pd']:.4g}%" in piped.stdout
     assert (
@@ -45,7 +46,7 @@ def test_profile_prints_the_columns_and_their_screening(server, file):
         (["models", "--url", f"http://127.0.0.1:{free_port()}"], "oddsmith serve"),
         (["serve"], "--port"),
         (["serve", "--workers", "0"], "workers"),
-        (["serve", "--host", "0.0.0.0"], "loopback"),
+        (["serve", "--port", free_port(), "--host", "0.0.0.0"], "loopback"),
         (["serve", "--port", free_port(), "--database-url", "mysql://localhost/x"], "database_url"),
     ],
 )

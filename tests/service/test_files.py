@@ -129,7 +129,12 @@ def test_a_cell_that_starts_like_a_formula_stays_text(server, live):
 def test_a_file_that_is_not_waited_for_is_fetched_from_its_job(server, live, csv):
     job = scored(server, live, csv, 202, wait=0).headers["Location"]
     assert server.http.get(job, params={"wait": 60}).json()["result"]["rows"] == len(DATA)
-    assert server.http.get(f"{job}/file").content == scored(server, live, csv).content
+    fetched, waited = server.http.get(f"{job}/file"), scored(server, live, csv)
+    assert (
+        pl.read_csv(fetched.content)
+        .drop("decision_id")
+        .equals(pl.read_csv(waited.content).drop("decision_id"))
+    )
 
 
 def test_a_column_whose_name_differs_only_in_case_is_the_input(server, live):

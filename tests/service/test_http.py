@@ -9,7 +9,7 @@ import pytest
 
 from oddsmith.api.app import create_routes
 from oddsmith.api.docs import published
-from tests.server import Server, expect
+from tests.server import Server, expect, unlogged
 
 ROOT = Path(__file__).parents[2]
 
@@ -70,7 +70,9 @@ def test_the_fast_path_and_the_route_behind_it_answer_alike(server, live, rows, 
         fast = server.http.post(path, content=body)
         # A body of unknown length takes the framework's route.
         routed = server.http.post(path, content=iter([body.encode()]))
-        assert (fast.status_code, fast.json()) == (routed.status_code, routed.json())
+        assert fast.status_code == routed.status_code and unlogged(fast.json()) == unlogged(
+            routed.json()
+        )
         assert fast.headers["content-type"] == routed.headers["content-type"]
         assert (fast.status_code == 200) == (body == valid) and fast.status_code < 500
 
@@ -86,7 +88,9 @@ def test_a_batch_answers_in_order_as_single_scores_and_a_bad_row_costs_only_itse
         ("shape", "invalid_request"),
         (None, "invalid_request"),
     ]
-    assert results[3:] == [server.ask(live, "score", **applicant) for applicant in good]
+    assert list(map(unlogged, results[3:])) == [
+        unlogged(server.ask(live, "score", **each)) for each in good
+    ]
 
 
 def test_goal_seek_gives_changes_that_score_as_promised(server, live, rows):

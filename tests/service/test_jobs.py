@@ -7,7 +7,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from tests.server import Server, expect, until
+from tests.server import Server, expect, unlogged, until
 from tests.synthetic import loans
 
 # Firth's penalty on many terms keeps a job busy for a few seconds.
@@ -114,7 +114,7 @@ def test_after_kill_9_all_that_was_acknowledged_is_there_and_jobs_run_once(
         until(lambda: not any(p.is_running() and p.status() != "zombie" for p in orphans))
 
         server.start()
-        assert server.ask("kept", "score", features=rows[0]) == before
+        assert unlogged(server.ask("kept", "score", features=rows[0])) == unlogged(before)
         assert ended(server, upload)["result"]["rows"] == 100_000
         assert ended(server, training)["status"] == "succeeded"
         assert server.http.get("/v1/models/interrupted").json()["latest_version"] == 1

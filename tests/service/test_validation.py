@@ -22,7 +22,7 @@ def results(server, name, version, rows):
     batch = [{"features": row} for row in rows]
     return pl.DataFrame(
         server.ask(name, "score-batch", version=version, applicants=batch)["results"]
-    )
+    ).drop("decision_id")
 
 
 def upload(server, frame):

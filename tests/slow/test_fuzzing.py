@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.server import Server
+from tests.server import Governed
 
 pytestmark = pytest.mark.slow
 
@@ -20,7 +20,8 @@ REAL_NAMES = """
 "query.wait" = 0
 
 [[operations]]
-include-name = "DELETE /v1/datasets/{{id}}"
+include-method = "DELETE"
+include-path-regex = "datasets|versions"
 enabled = false
 """
 
@@ -29,13 +30,14 @@ enabled = false
     "config", [REAL_NAMES, '[parameters]\n"query.wait" = 0'], ids=["real", "any"]
 )
 def test_schemathesis_finds_no_server_error(config, tmp_path):
-    with Server(tmp_path, demo=True) as server:
+    with Governed(tmp_path, demo=True) as server:
         (dataset,) = server.http.get("/v1/datasets").json()["items"]
         (tmp_path / "schemathesis.toml").write_text(config.format(dataset=dataset["id"]))
         result = subprocess.run(
             [
                 Path(sys.executable).with_name("schemathesis"),
                 *("run", f"{server.url}/openapi.json", "--seed", "1", "--max-examples", "25"),
+                *("--header", f"Authorization: {server.http.headers['Authorization']}"),
                 *("--checks", "not_a_server_error,response_schema_conformance"),
                 *("--phases", "coverage,fuzzing", "--suppress-health-check", "all"),
             ],

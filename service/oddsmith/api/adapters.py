@@ -16,13 +16,14 @@ from pydantic import BaseModel, Field
 from oddsmith import __version__
 from oddsmith.api.bodies import parse_json, read_json_bytes, validated
 from oddsmith.api.responses import json_response
-from oddsmith.api.routing import Name, Ref, Running, new_router
+from oddsmith.api.routing import Calling, Name, Ref, Running, new_router
 from oddsmith.api.scoring import VersionQuery
-from oddsmith.bundle.base import Frozen
+from oddsmith.bundle.base import Frozen, number_text
 from oddsmith.errors import InvalidError, LimitError, quoted
-from oddsmith.settings import Settings
+from oddsmith.workflows.decision_log import Call
 from oddsmith.workflows.decisions import Applicant, Decision, decide
 from oddsmith.workflows.loaded import PRODUCTION, LoadedVersion
+from oddsmith.workflows.service import Service
 
 router = new_router("adapters")
 Rows = Sequence[Mapping[str, Any]]
@@ -34,10 +35,13 @@ _OUTPUTS = {
     "decision": "BYTES",
     "reasons": "BYTES",
     "warnings": "BYTES",
+    "decision_id": "BYTES",
 }
 
 
-def _decided(loaded: LoadedVersion, rows: Rows, settings: Settings) -> list[Decision]:
+def _decided(service: Service, call: Call, loaded: LoadedVersion, rows: Rows) -> list[Decision]:
+    """A column `id` that is no input is the caller's reference. Nothing is logged of a refusal."""
+    settings, has_reference = service.settings, "id" not in loaded.input_names
     if len(rows) > settings.max_batch_applicants:
         raise LimitError(
             f"A batch of {len(rows)} applicants",
@@ -49,12 +53,15 @@ def _decided(loaded: LoadedVersion, rows: Rows, settings: Settings) -> list[Deci
         # These protocols come from data frames, where NaN is the missing value.
         features = {name: None if value != value else value for name, value in row.items()}
         try:
-            answers.append(decide(loaded, Applicant(features=features)))
+            reference = features.get("id") if has_reference else None
+            reference = number_text(reference) if isinstance(reference, float) else reference
+            applicant = validated(Applicant, {"id": reference, "features": features})
+            answers.append((applicant, decide(loaded, applicant)))
         except InvalidError as error:
             raise InvalidError(
                 error.code, f"Row {number}: {error.detail}", errors=error.errors
             ) from None
-    return answers
+    return [service.log.answered(loaded, call, *each) for each in answers]
 
 
 def _named(columns: Sequence[str], rows: Sequence[Sequence[Any]], field: str) -> Rows:
@@ -90,7 +97,9 @@ class Tensor(BaseModel):
 
 
 class Wanted(BaseModel):
-    name: Literal["pd", "points", "linear_score", "grade", "decision", "reasons", "warnings"]
+    name: Literal[
+        "pd", "points", "linear_score", "grade", "decision", "reasons", "warnings", "decision_id"
+    ]
 
 
 class Inference(BaseModel):
@@ -136,6 +145,8 @@ def _output(name: str, answers: list[Any]) -> dict[str, Any]:
         data = [",".join(reason["code"] for reason in own) for own in data]
     elif name == "warnings":
         data = [" ".join(notice.message for notice in own) for own in data]
+    elif name == "decision_id":
+        data = [each or "" for each in data]
     return {"name": name, "shape": [len(data)], "datatype": _OUTPUTS[name], "data": data}
 
 
@@ -158,15 +169,15 @@ async def server_ready() -> dict[str, bool]:
 
 
 @router.get("/v2/models/{name}/versions/{ref}/ready")
-def version_ready(service: Running, name: Name, ref: Ref) -> dict[str, Any]:
+def version_ready(service: Running, call: Calling, name: Name, ref: Ref) -> dict[str, Any]:
     """404 unless the version can be scored."""
-    return {"name": service.models.get(name, ref).model, "ready": True}
+    return {"name": service.models.reach(call.caller, name, ref).model, "ready": True}
 
 
 @router.get("/v2/models/{name}/versions/{ref}")
-def version_metadata(service: Running, name: Name, ref: Ref) -> dict[str, Any]:
+def version_metadata(service: Running, call: Calling, name: Name, ref: Ref) -> dict[str, Any]:
     """The inputs and outputs. Categories and dates are `BYTES`."""
-    loaded = service.models.get(name, ref)
+    loaded = service.models.reach(call.caller, name, ref)
     inputs = [
         (each.name, "FP64" if each.type == "number" else "BYTES")
         for each in loaded.scorer.bundle.inputs
@@ -180,15 +191,17 @@ def version_metadata(service: Running, name: Name, ref: Ref) -> dict[str, Any]:
 
 
 @router.post("/v2/models/{name}/versions/{ref}/infer", response_model=dict[str, Any])
-def infer_version(service: Running, name: Name, ref: Ref, request: Inference) -> Response:
+def infer_version(
+    service: Running, call: Calling, name: Name, ref: Ref, request: Inference
+) -> Response:
     """Scores the rows of the tensors, which must be JSON and not binary."""
-    loaded = service.models.get(name, ref)
+    loaded = service.models.reach(call.caller, name, ref)
     wanted = [each.name for each in request.outputs] if request.outputs else _defined(loaded)
     if undefined := set(wanted) - set(_defined(loaded)):
         detail = f"This version has no {min(undefined)}. Leave it out of `outputs`."
         raise InvalidError("invalid_request", detail, "outputs")
     rows = request.rows([each.name for each in loaded.scorer.bundle.inputs])
-    answers = _decided(loaded, rows, service.settings)
+    answers = _decided(service, call, loaded, rows)
     echo = {} if request.id is None else {"id": request.id}
     outputs = [_output(each, answers) for each in wanted]
     return json_response(
@@ -197,21 +210,21 @@ def infer_version(service: Running, name: Name, ref: Ref, request: Inference) ->
 
 
 @router.get("/v2/models/{name}/ready")
-def model_ready(service: Running, name: Name) -> dict[str, Any]:
+def model_ready(service: Running, call: Calling, name: Name) -> dict[str, Any]:
     """The same of the version in `production`."""
-    return version_ready(service, name, PRODUCTION)
+    return version_ready(service, call, name, PRODUCTION)
 
 
 @router.get("/v2/models/{name}")
-def model_metadata(service: Running, name: Name) -> dict[str, Any]:
+def model_metadata(service: Running, call: Calling, name: Name) -> dict[str, Any]:
     """The same of the version in `production`."""
-    return version_metadata(service, name, PRODUCTION)
+    return version_metadata(service, call, name, PRODUCTION)
 
 
 @router.post("/v2/models/{name}/infer", response_model=dict[str, Any])
-def infer(service: Running, name: Name, request: Inference) -> Response:
+def infer(service: Running, call: Calling, name: Name, request: Inference) -> Response:
     """The same with the version in `production`."""
-    return infer_version(service, name, PRODUCTION, request)
+    return infer_version(service, call, name, PRODUCTION, request)
 
 
 class Split(Frozen):
@@ -265,27 +278,35 @@ def _csv_rows(body: bytes) -> Rows:
     },
 )
 async def invocations(
-    service: Running, request: Request, name: Name, version: VersionQuery = PRODUCTION
+    service: Running,
+    call: Calling,
+    request: Request,
+    name: Name,
+    version: VersionQuery = PRODUCTION,
 ) -> Response:
     """Takes MLflow's `dataframe_split`, `dataframe_records` or CSV. `predictions` are PDs."""
     body = await read_json_bytes(request, request.stream(), service.settings)
 
     def answer() -> Response:
-        loaded = service.models.get(name, version)
+        loaded = service.models.reach(call.caller, name, version)
         loaded.scorer.outcome.require_pd()
         if request.headers.get("content-type", "").startswith("text/csv"):
             rows = _csv_rows(body)
         else:
             names = [each.name for each in loaded.scorer.bundle.inputs]
             rows = validated(Invocation, parse_json(body, service.settings)).rows(names)
-        answers = _decided(loaded, rows, service.settings)
+        answers = _decided(service, call, loaded, rows)
         warnings = [
             {"row": row, **vars(n)}
             for row, each in enumerate(answers, start=1)
             for n in each["warnings"]
         ]
         return json_response(
-            {"predictions": [each["pd"] for each in answers], "warnings": warnings}
+            {
+                "predictions": [each["pd"] for each in answers],
+                "decision_ids": [each["decision_id"] for each in answers],
+                "warnings": warnings,
+            }
         )
 
     return await run_in_threadpool(answer)

@@ -7,11 +7,23 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
-from oddsmith import __version__
-from oddsmith.api import adapters, assessments, datasets, exchange, health, jobs, models, scoring
+from oddsmith import __version__, logs
+from oddsmith.api import (
+    adapters,
+    assessments,
+    datasets,
+    decisions,
+    exchange,
+    governance,
+    health,
+    jobs,
+    models,
+    scoring,
+)
 from oddsmith.api.docs import install_docs
 from oddsmith.api.fast_path import FastPath
-from oddsmith.api.local_only import LocalOnly
+from oddsmith.api.gate import Gate
+from oddsmith.api.observed import Observed
 from oddsmith.api.responses import install_problem_handlers
 from oddsmith.settings import Settings
 from oddsmith.workflows.service import Service
@@ -34,7 +46,18 @@ def create_routes() -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
     )
-    for module in (scoring, datasets, models, exchange, assessments, adapters, jobs, health):
+    for module in (
+        scoring,
+        datasets,
+        models,
+        exchange,
+        assessments,
+        adapters,
+        decisions,
+        governance,
+        jobs,
+        health,
+    ):
         app.include_router(module.router)
     install_problem_handlers(app)
     install_docs(app)
@@ -43,6 +66,7 @@ def create_routes() -> FastAPI:
 
 def create_app() -> ASGIApp:
     """The application of one server process, with its settings from the environment."""
+    logs.configure()
     app = create_routes()
     service = app.state.service = Service.open(Settings())
-    return LocalOnly(FastPath(app, service))
+    return Observed(Gate(FastPath(app, service), service.keyring))

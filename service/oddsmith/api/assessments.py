@@ -9,6 +9,7 @@ from pydantic import Field
 
 from oddsmith.api.jobs import DEFAULT_WAIT, STILL_RUNNING, Wait, created, run_job
 from oddsmith.api.routing import (
+    Calling,
     Cursor,
     Id,
     IdempotencyKey,
@@ -48,6 +49,7 @@ class ComparisonRequest(BackTestRequest):
 )
 async def validate_version(
     service: Running,
+    call: Calling,
     name: Name,
     version: Resolved,
     request: BackTestRequest,
@@ -57,7 +59,7 @@ async def validate_version(
     """Back-tests the version on a data set with outcomes, and stores the result."""
     answer = created("/v1/models/{model}/versions/{version}/validations/{id}")
     order = BackTest(model=name, version=version, request=request)
-    return await run_job(service, order, wait, key, answer)
+    return await run_job(service, call, order, wait, key, answer)
 
 
 @router.get(f"{_VERSION}/validations")
@@ -82,6 +84,7 @@ def get_validation(service: Running, name: Name, version: Resolved, id: Id) -> V
 )
 async def study_cutoffs(
     service: Running,
+    call: Calling,
     name: Name,
     version: Resolved,
     request: CutoffRequest,
@@ -90,12 +93,13 @@ async def study_cutoffs(
 ) -> Response:
     """Finds a cut-off by a rule, beside a table of the alternatives. No version changes."""
     order = StudyCutoffs(model=name, version=version, request=request)
-    return await run_job(service, order, wait, key, created())
+    return await run_job(service, call, order, wait, key, created())
 
 
 @router.post("/v1/comparisons", status_code=201, response_model=Comparison, responses=STILL_RUNNING)
 async def compare_versions(
     service: Running,
+    call: Calling,
     request: ComparisonRequest,
     wait: Wait = DEFAULT_WAIT,
     key: IdempotencyKey = None,
@@ -110,7 +114,7 @@ async def compare_versions(
 
     loans = BackTestRequest(**request.model_dump(exclude_unset=True, exclude={"versions"}))
     order = Compare(versions=await run_in_threadpool(numbered), request=loans)
-    return await run_job(service, order, wait, key, created())
+    return await run_job(service, call, order, wait, key, created())
 
 
 @router.get(f"{_VERSION}/report", response_class=HTMLResponse)

@@ -8,6 +8,7 @@ from pydantic import Field
 from oddsmith.api.bodies import FILE_BODY, receive_file
 from oddsmith.api.jobs import DEFAULT_WAIT, STILL_RUNNING, Seconds, Wait, created, run_job
 from oddsmith.api.routing import (
+    Calling,
     Cursor,
     Id,
     IdempotencyKey,
@@ -17,7 +18,7 @@ from oddsmith.api.routing import (
     Running,
     new_router,
 )
-from oddsmith.registry import datasets
+from oddsmith.registry import audit, datasets
 from oddsmith.registry.datasets import Dataset
 from oddsmith.tables.description import ReadOptions
 from oddsmith.training.exploration import Profile, Screening, ScreeningRequest
@@ -49,6 +50,7 @@ class UploadQuery(FileQuery):
 )
 async def upload_dataset(
     service: Running,
+    call: Calling,
     request: Request,
     query: Annotated[UploadQuery, Query()],
     key: IdempotencyKey = None,
@@ -57,7 +59,9 @@ async def upload_dataset(
     with service.queue.upload() as upload:
         filename = await receive_file(request, request.stream(), upload)
         order = ReadDataset(name=query.name or filename, options=query.options)
-        return await run_job(service, order, query.wait, key, created("/v1/datasets/{id}"), upload)
+        return await run_job(
+            service, call, order, query.wait, key, created("/v1/datasets/{id}"), upload
+        )
 
 
 @router.get("/v1/datasets")
@@ -76,10 +80,11 @@ def get_dataset(service: Running, id: Id) -> Dataset:
 
 
 @router.delete("/v1/datasets/{id}", status_code=204)
-def delete_dataset(service: Running, id: Id) -> None:
+def delete_dataset(service: Running, call: Calling, id: Id) -> None:
     """Deletes the rows. Versions trained on them keep working."""
     with service.database.write() as transaction:
         datasets.delete_dataset(transaction, id)
+        audit.record(transaction, call.caller.name, "dataset.deleted", id)
 
 
 @router.get("/v1/datasets/{id}/rows")
@@ -106,10 +111,11 @@ def get_profile(service: Running, id: Id) -> Response:
 )
 async def screen_dataset(
     service: Running,
+    call: Calling,
     id: Id,
     request: ScreeningRequest,
     wait: Wait = DEFAULT_WAIT,
     key: IdempotencyKey = None,
 ) -> Response:
     """Measures each column against a target, and the columns against each other."""
-    return await run_job(service, Screen(dataset=id, request=request), wait, key, created())
+    return await run_job(service, call, Screen(dataset=id, request=request), wait, key, created())

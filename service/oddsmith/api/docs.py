@@ -45,6 +45,8 @@ def install_docs(app: FastAPI) -> None:
                 for each in schema.get("properties", {}).values():
                     if isinstance(each.get("default"), dict):
                         del each["default"]
+            found["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+            found["security"] = [{"key": []}, {}]  # none is needed until the first is created
             app.openapi_schema = found
         return app.openapi_schema
 

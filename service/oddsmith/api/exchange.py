@@ -10,7 +10,7 @@ from oddsmith.api.bodies import FILE_BODY, receive_file
 from oddsmith.api.datasets import FileQuery
 from oddsmith.api.jobs import STILL_RUNNING, run_job
 from oddsmith.api.models import NEW_VERSION
-from oddsmith.api.routing import IdempotencyKey, Name, Resolved, Running, new_router
+from oddsmith.api.routing import Calling, IdempotencyKey, Name, Resolved, Running, new_router
 from oddsmith.bundle.base import Frozen
 from oddsmith.errors import InvalidError
 from oddsmith.exchange.options import Dialect, ExportFormat, UploadOptions
@@ -42,6 +42,7 @@ class ExportQuery(Frozen):
 )
 async def upload_model(
     service: Running,
+    call: Calling,
     request: Request,
     name: Name,
     query: Annotated[ModelQuery, Query()],
@@ -58,7 +59,7 @@ async def upload_model(
             filename=filename,
             checks=base64.b64encode(checks).decode(),
         )
-        return await run_job(service, order, query.wait, key, NEW_VERSION, upload)
+        return await run_job(service, call, order, query.wait, key, NEW_VERSION, upload)
 
 
 @router.get(

@@ -2,22 +2,25 @@
 
 Routing and dependency injection cost more than a decision does. This handler uses the same
 request schemas and the same functions as the routes in `scoring`, which take every other case.
+Every role may score, so it checks only the version.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-from pydantic import BaseModel
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from oddsmith.api.bodies import parse_json, validated
-from oddsmith.api.responses import encode, problem_response
+from oddsmith.api.responses import refusal
+from oddsmith.bundle.base import encode
 from oddsmith.errors import OddsmithError
+from oddsmith.logs import request_id
 from oddsmith.workflows import decisions
+from oddsmith.workflows.decision_log import Call
 from oddsmith.workflows.loaded import PRODUCTION, LoadedVersion
 from oddsmith.workflows.service import Service
 
-_ROUTES: dict[str, tuple[type[BaseModel], Callable[[LoadedVersion, Any], object]]] = {
+_ROUTES: dict[str, tuple[type[decisions.Subject], Callable[[LoadedVersion, Any], object]]] = {
     "score": (decisions.Applicant, decisions.decide),
     "marginal-effects": (decisions.EffectsRequest, decisions.effects),
     "scenarios": (decisions.ScenariosRequest, decisions.scenarios),
@@ -32,7 +35,7 @@ class FastPath:
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app = app
         self._settings = service.settings
-        self._cached = service.models.cached
+        self._models, self._log = service.models, service.log
         self._largest = min(_LARGEST_BODY, service.settings.max_json_bytes)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -44,19 +47,28 @@ class FastPath:
                 if query.startswith(b"version=")
                 else query or PRODUCTION
             )
-            route, loaded = _ROUTES.get(action), self._cached(name, ref)
-            if route and loaded and self._is_small(scope):
+            route, loaded = _ROUTES.get(action), self._models.cached(name, ref)
+            caller = scope["caller"]
+            if (
+                route
+                and loaded
+                and self._models.is_within_reach(caller, loaded)
+                and self._is_small(scope)
+            ):
+                scope["pattern"], scope["is_routine"] = f"{_PREFIX}{{name}}/{action}", True
                 message = await receive()
                 body = message.get("body", b"")
                 while message.get("more_body"):
                     message = await receive()
                     body += message.get("body", b"")
                 try:
-                    answer = encode(
-                        route[1](loaded, validated(route[0], parse_json(body, self._settings)))
-                    )
+                    request = validated(route[0], parse_json(body, self._settings))
+                    call = Call(caller, action.replace("-", "_"), request_id.get())
+                    found = route[1](loaded, request)
+                    await self._log.answered_with_others(loaded, call, request, found)
                 except OddsmithError as error:
-                    return await problem_response(error.problem)(scope, receive, send)
+                    return await refusal(error, "")(scope, receive, send)
+                answer = encode(found)
                 headers = [_JSON, (b"content-length", b"%d" % len(answer))]
                 await send({"type": "http.response.start", "status": 200, "headers": headers})
                 return await send({"type": "http.response.body", "body": answer})

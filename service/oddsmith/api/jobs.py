@@ -13,11 +13,13 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field, TypeAdapter
 
 from oddsmith.api.responses import problem_response
-from oddsmith.api.routing import Id, Running, new_router
+from oddsmith.api.routing import Calling, Id, Running, new_router
 from oddsmith.errors import ConflictError, NotFoundError, Problem
 from oddsmith.jobs.queue import Upload
 from oddsmith.registry.jobs import OPEN, JobRecord, Status
 from oddsmith.registry.parts import read_parts
+from oddsmith.workflows.access import Permission
+from oddsmith.workflows.decision_log import Call
 from oddsmith.workflows.orders import Order, ScoredFile, ScoreFile, submit
 from oddsmith.workflows.service import Service
 
@@ -53,13 +55,16 @@ STILL_RUNNING: dict[int | str, dict[str, Any]] = {
 
 async def run_job(
     service: Service,
+    call: Call,
     order: Order,
     wait: float,
     idempotency_key: str | None,
     answer: Callable[[JobRecord], Response],
     upload: Upload | None = None,
 ) -> Response:
-    job_id = await run_in_threadpool(submit, service, order, idempotency_key, upload)
+    job_id = await run_in_threadpool(
+        submit, service, order, call.caller.name, idempotency_key, upload
+    )
     job = await _waited_for(service, job_id, wait)
     if job.status == "cancelled":
         raise ConflictError("job_cancelled", f"Job {job.id} was cancelled. Send the request anew.")
@@ -96,26 +101,32 @@ def scored_file(service: Service, job: JobRecord) -> Response:
     return StreamingResponse(read_parts(service.database, job.id), 200, headers, scored.media_type)
 
 
-async def _waited_for(service: Service, job_id: str, seconds: float) -> JobRecord:
+async def _waited_for(
+    service: Service, job_id: str, seconds: float, owner: str | None = None
+) -> JobRecord:
     started = time.monotonic()
     while True:
-        job = await run_in_threadpool(service.queue.get, job_id)
+        job = await run_in_threadpool(service.queue.get, job_id, owner)
         waited = time.monotonic() - started
         if job.status not in OPEN or waited >= seconds:
             return job
         await asyncio.sleep(min(0.01 + waited / 20, 0.25, seconds - waited))
 
 
+def _only_own(call: Call, for_anyones: Permission) -> str | None:
+    return None if call.caller.may(for_anyones) else call.caller.name
+
+
 @router.get("/v1/jobs/{id}")
-async def get_job(service: Running, id: Id, wait: Wait = 0) -> Job:
+async def get_job(service: Running, call: Calling, id: Id, wait: Wait = 0) -> Job:
     """A job's progress and, once it has ended, its result or error."""
-    return Job.of(await _waited_for(service, id, wait))
+    return Job.of(await _waited_for(service, id, wait, _only_own(call, "read")))
 
 
 @router.delete("/v1/jobs/{id}")
-def cancel_job(service: Running, id: Id) -> Job:
+def cancel_job(service: Running, call: Calling, id: Id) -> Job:
     """Cancels a job. One that has already ended stays as it is, which `status` shows."""
-    return Job.of(service.queue.cancel(id))
+    return Job.of(service.queue.cancel(service.queue.get(id, _only_own(call, "work")).id))
 
 
 @router.get(
@@ -123,9 +134,9 @@ def cancel_job(service: Running, id: Id) -> Job:
     response_class=Response,
     responses={200: {"description": "The scored file.", "content": {"*/*": {}}}},
 )
-def get_job_file(service: Running, id: Id) -> Response:
+def get_job_file(service: Running, call: Calling, id: Id) -> Response:
     """The file that a batch-scoring job wrote."""
-    job = service.queue.get(id)
+    job = service.queue.get(id, _only_own(call, "read"))
     if job.kind != ScoreFile.kind or job.status != "succeeded":
         detail = (
             f"This {job.kind} job is {job.status}. Only a scoring job that has succeeded has a "

@@ -1,13 +1,12 @@
 """Routes for models, versions and aliases."""
 
-from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import Query, Response
-from pydantic import AwareDatetime, Field
 
 from oddsmith.api.jobs import DEFAULT_WAIT, STILL_RUNNING, Wait, created, run_job
 from oddsmith.api.routing import (
+    Calling,
     Cursor,
     IdempotencyKey,
     Limit,
@@ -24,16 +23,13 @@ from oddsmith.registry.aliases import AliasChange
 from oddsmith.registry.versions import Model, Version
 from oddsmith.training.assessment import Revision
 from oddsmith.training.recipe import Recipe
+from oddsmith.workflows.monitoring_figures import Moment
 from oddsmith.workflows.orders import Revise, Train
-from oddsmith.workflows.promotion import Promotion, Rollback, move
+from oddsmith.workflows.promotion import Moved, Promotion, Rollback, change_status, move, remove
 
 router = new_router("models")
 
 NEW_VERSION = created("/v1/models/{model}/versions/{version}")
-_Moment = Annotated[
-    AwareDatetime,
-    Field(gt=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC)),
-]
 
 
 @router.post(
@@ -41,13 +37,14 @@ _Moment = Annotated[
 )
 async def train_model(
     service: Running,
+    call: Calling,
     name: Name,
     recipe: Recipe,
     wait: Wait = DEFAULT_WAIT,
     key: IdempotencyKey = None,
 ) -> Response:
     """Fits a recipe, and stores the result as the model's next version. It does not go live."""
-    return await run_job(service, Train(model=name, recipe=recipe), wait, key, NEW_VERSION)
+    return await run_job(service, call, Train(model=name, recipe=recipe), wait, key, NEW_VERSION)
 
 
 @router.get("/v1/models")
@@ -67,11 +64,17 @@ def get_model(service: Running, name: Name) -> Model:
 
 @router.get("/v1/models/{name}/versions")
 def list_versions(
-    service: Running, name: Name, cursor: NumericCursor = None, limit: Limit = 100
+    service: Running,
+    name: Name,
+    archived: bool = False,
+    cursor: NumericCursor = None,
+    limit: Limit = 100,
 ) -> Page[Version]:
-    """Oldest first."""
+    """Oldest first. With `archived`, those instead of the others."""
     with service.database.read() as transaction:
-        found = versions.list_versions(transaction, name, cursor or 0, limit + 1)
+        found = versions.list_versions(
+            transaction, name, "archived" if archived else "active", cursor or 0, limit + 1
+        )
     return Page[Version].of(found, limit, lambda version: version.version)
 
 
@@ -90,6 +93,7 @@ def get_version(service: Running, name: Name, ref: Ref) -> Version:
 )
 async def revise_version(
     service: Running,
+    call: Calling,
     name: Name,
     version: Resolved,
     revision: Revision,
@@ -98,21 +102,47 @@ async def revise_version(
 ) -> Response:
     """Makes the model's next version from this one, with the same fit and another policy."""
     order = Revise(model=name, version=version, revision=revision)
-    return await run_job(service, order, wait, key, NEW_VERSION)
+    return await run_job(service, call, order, wait, key, NEW_VERSION)
+
+
+@router.put("/v1/models/{name}/versions/{ref}/archive", status_code=204)
+def archive_version(service: Running, call: Calling, name: Name, version: Resolved) -> None:
+    """It can then be read and replayed, but not promoted, nor reached by a scorer."""
+    change_status(service, name, version, "archived", call.caller.name)
+
+
+@router.delete("/v1/models/{name}/versions/{ref}/archive", status_code=204)
+def restore_version(service: Running, call: Calling, name: Name, version: Resolved) -> None:
+    """Takes it out of the archive."""
+    change_status(service, name, version, "active", call.caller.name)
+
+
+@router.delete("/v1/models/{name}/versions/{ref}", status_code=204)
+def delete_version(service: Running, call: Calling, name: Name, version: Resolved) -> None:
+    """Deletes a version that was never in production. Its number is not used again."""
+    change_status(service, name, version, "deleted", call.caller.name)
+
+
+@router.delete("/v1/models/{name}/aliases/{alias}", status_code=204)
+def remove_alias(service: Running, call: Calling, name: Name, alias: Name) -> None:
+    """Unsets an alias other than `production`. Its history stays."""
+    remove(service, name, alias, call.caller.name)
 
 
 @router.put("/v1/models/{name}/aliases/{alias}")
-def promote(service: Running, name: Name, alias: Name, promotion: Promotion) -> AliasChange:
+def promote(
+    service: Running, call: Calling, name: Name, alias: Name, promotion: Promotion
+) -> Moved:
     """Points an alias at a version. Scoring uses `production` unless told otherwise."""
-    return move(service, name, alias, promotion)
+    return move(service, name, alias, promotion, call.caller.name)
 
 
 @router.post("/v1/models/{name}/aliases/{alias}/rollback")
 def roll_back(
-    service: Running, name: Name, alias: Name, rollback: Rollback | None = None
-) -> AliasChange:
+    service: Running, call: Calling, name: Name, alias: Name, rollback: Rollback | None = None
+) -> Moved:
     """Undoes the alias's last promotion. Called again, it undoes the one before."""
-    return move(service, name, alias, rollback or Rollback())
+    return move(service, name, alias, rollback or Rollback(), call.caller.name)
 
 
 @router.get("/v1/models/{name}/aliases/{alias}")
@@ -120,7 +150,7 @@ def get_alias(
     service: Running,
     name: Name,
     alias: Name,
-    at: Annotated[_Moment | None, Query(description="For example 2026-03-03T12:00:00Z.")] = None,
+    at: Annotated[Moment | None, Query(description="For example 2026-03-03T12:00:00Z.")] = None,
 ) -> AliasChange:
     """Where the alias points now, or pointed at a given time."""
     with service.database.read() as transaction:

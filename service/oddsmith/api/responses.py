@@ -4,24 +4,16 @@ import errno
 from collections.abc import Mapping
 from dataclasses import asdict
 
-import orjson
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic_core import to_json
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from oddsmith.bundle.base import encode
 from oddsmith.bundle.faults import invalid_request
-from oddsmith.errors import OddsmithError, Problem, problem
+from oddsmith.errors import OddsmithError, Problem, RateLimitError, problem
 
 PROBLEM_TYPE = "application/problem+json"
-
-
-def encode(answer: object) -> bytes:
-    try:
-        return orjson.dumps(answer)
-    except orjson.JSONEncodeError:  # a caller's integer of more than 64 bits, echoed back
-        return to_json(answer)
 
 
 def json_response(answer: object) -> Response:
@@ -31,17 +23,22 @@ def json_response(answer: object) -> Response:
 def problem_response(
     found: Problem, headers: Mapping[str, str] | None = None, path: str = ""
 ) -> Response:
-    if found.status == 503:
-        headers = {"Retry-After": "1"}
     # The Open Inference Protocol's clients look for the cause under `error`.
     document = asdict(found) | {"error": found.detail} if path.startswith("/v2") else found
     return Response(encode(document), found.status, headers, PROBLEM_TYPE)
 
 
+def refusal(error: OddsmithError, path: str) -> Response:
+    headers = {"WWW-Authenticate": "Bearer"} if error.status == 401 else {}
+    if error.status in (429, 503):
+        headers["Retry-After"] = str(error.seconds if isinstance(error, RateLimitError) else 1)
+    return problem_response(error.problem, headers, path)
+
+
 def install_problem_handlers(app: FastAPI) -> None:
     @app.exception_handler(OddsmithError)
     async def refused(request: Request, error: OddsmithError) -> Response:
-        return problem_response(error.problem, path=request.url.path)
+        return refusal(error, request.scope["path"])
 
     @app.exception_handler(RequestValidationError)
     async def invalid(request: Request, error: RequestValidationError) -> Response:

@@ -8,9 +8,12 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from oddsmith.api.bodies import parse_json, read_json_bytes
+from oddsmith.api.permissions import permission_for
 from oddsmith.api.responses import PROBLEM_TYPE
 from oddsmith.errors import InvalidError, quoted, suggestion
+from oddsmith.logs import request_id
 from oddsmith.registry.versions import NAME_PATTERN, resolve
+from oddsmith.workflows.decision_log import Call
 from oddsmith.workflows.service import Service
 
 Item = TypeVar("Item")
@@ -21,6 +24,11 @@ async def _service(request: Request) -> Service:
     return service
 
 
+async def _call(request: Request) -> Call:
+    return Call(request.scope["caller"], request.scope["route"].name, request_id.get())
+
+
+Calling = Annotated[Call, Depends(_call)]
 Running = Annotated[Service, Depends(_service)]
 Name = Annotated[str, Path(pattern=NAME_PATTERN, description="Letters, digits, `-` and `_`.")]
 Ref = Annotated[str, Path(pattern=NAME_PATTERN, description="A number, an alias or `latest`.")]
@@ -83,7 +91,14 @@ class _StrictRoute(APIRoute):
         for parameter in self.dependant.query_params:
             known += getattr(parameter.field_info.annotation, "model_fields", [parameter.alias])
 
+        permission = None if self.path.startswith("/health/") else permission_for(self.name)
+        # These are too many to log, unless they fail. Scores are in the decision log.
+        is_routine = permission in (None, "score") or self.path == "/metrics"
+
         async def checked(request: Request) -> Response:
+            request.scope.update(pattern=self.path, is_routine=is_routine)
+            if permission is not None:
+                request.scope["caller"].require(permission)
             # A misspelt `?version=` must not quietly score with production.
             for key in request.query_params.keys() - set(known):
                 remedy = suggestion(key, known) if known else "Remove it."

@@ -13,12 +13,13 @@ from pydantic import Field
 from oddsmith.api.bodies import FILE_BODY, parse_json, read_json_bytes, receive_file, validated
 from oddsmith.api.datasets import FileQuery
 from oddsmith.api.jobs import STILL_RUNNING, run_job, scored_file
-from oddsmith.api.responses import encode, json_response
-from oddsmith.api.routing import IdempotencyKey, Name, Running, new_router
+from oddsmith.api.responses import json_response
+from oddsmith.api.routing import Calling, IdempotencyKey, Name, Running, new_router
+from oddsmith.bundle.base import encode
 from oddsmith.errors import InvalidError, LimitError
 from oddsmith.registry.versions import NAME_PATTERN
-from oddsmith.settings import Settings
 from oddsmith.workflows import decisions
+from oddsmith.workflows.decision_log import Call
 from oddsmith.workflows.decisions import (
     Applicant,
     Batch,
@@ -31,9 +32,11 @@ from oddsmith.workflows.decisions import (
     Refusal,
     ScenariosAnswer,
     ScenariosRequest,
+    StatedPurpose,
 )
 from oddsmith.workflows.loaded import PRODUCTION, LoadedVersion
 from oddsmith.workflows.orders import ScoreFile
+from oddsmith.workflows.service import Service
 
 router = new_router("scoring")
 
@@ -45,38 +48,68 @@ _ROWS_BETWEEN_PAUSES = 50
 
 class BatchQuery(FileQuery):
     version: _Ref = PRODUCTION
+    purpose: StatedPurpose | None = None
+    """For the decision log. Without it, a file is a `portfolio` run."""
 
 
 @router.post("/v1/models/{name}/score", response_model=Decision)
 def score(
-    service: Running, name: Name, applicant: Applicant, version: VersionQuery = PRODUCTION
+    service: Running,
+    call: Calling,
+    name: Name,
+    applicant: Applicant,
+    version: VersionQuery = PRODUCTION,
 ) -> Response:
     """One applicant's PD, points, grade, decision and reasons."""
-    return json_response(decisions.decide(service.models.get(name, version), applicant))
+    loaded = service.models.reach(call.caller, name, version)
+    return json_response(
+        service.log.answered(loaded, call, applicant, decisions.decide(loaded, applicant))
+    )
 
 
 @router.post("/v1/models/{name}/marginal-effects", response_model=EffectsAnswer)
 def marginal_effects(
-    service: Running, name: Name, request: EffectsRequest, version: VersionQuery = PRODUCTION
+    service: Running,
+    call: Calling,
+    name: Name,
+    request: EffectsRequest,
+    version: VersionQuery = PRODUCTION,
 ) -> Response:
     """How the PD responds to each raw input."""
-    return json_response(decisions.effects(service.models.get(name, version), request))
+    loaded = service.models.reach(call.caller, name, version)
+    return json_response(
+        service.log.answered(loaded, call, request, decisions.effects(loaded, request))
+    )
 
 
 @router.post("/v1/models/{name}/scenarios", response_model=ScenariosAnswer)
 def scenarios(
-    service: Running, name: Name, request: ScenariosRequest, version: VersionQuery = PRODUCTION
+    service: Running,
+    call: Calling,
+    name: Name,
+    request: ScenariosRequest,
+    version: VersionQuery = PRODUCTION,
 ) -> Response:
     """The PD under each of some changes to the applicant."""
-    return json_response(decisions.scenarios(service.models.get(name, version), request))
+    loaded = service.models.reach(call.caller, name, version)
+    return json_response(
+        service.log.answered(loaded, call, request, decisions.scenarios(loaded, request))
+    )
 
 
 @router.post("/v1/models/{name}/goal-seek", response_model=GoalAnswer)
 def goal_seek(
-    service: Running, name: Name, request: GoalRequest, version: VersionQuery = PRODUCTION
+    service: Running,
+    call: Calling,
+    name: Name,
+    request: GoalRequest,
+    version: VersionQuery = PRODUCTION,
 ) -> Response:
     """The smallest change that takes the PD to a target."""
-    return json_response(decisions.goal(service.models.get(name, version), request))
+    loaded = service.models.reach(call.caller, name, version)
+    return json_response(
+        service.log.answered(loaded, call, request, decisions.goal(loaded, request))
+    )
 
 
 @router.post(
@@ -94,21 +127,30 @@ def goal_seek(
 )
 async def score_batch(
     service: Running,
+    call: Calling,
     request: Request,
     name: Name,
     query: Annotated[BatchQuery, Query()],
     key: IdempotencyKey = None,
 ) -> Response:
     """Scores many applicants, given as JSON or as a file. A bad row does not stop the others."""
-    loaded = await run_in_threadpool(service.models.get, name, query.version)
+    loaded = await run_in_threadpool(service.models.reach, call.caller, name, query.version)
     head, chunks = await _peek(request.stream())
     if _is_batch(head, request.headers.get("content-type", "")):
         body = await read_json_bytes(request, chunks, service.settings)
-        return await _score_applicants(loaded, body, service.settings)
+        return await _score_applicants(service, call, loaded, body, query.purpose)
     with service.queue.upload() as upload:
         await receive_file(request, chunks, upload)
-        order = ScoreFile(model=name, version=loaded.version, options=query.options)
-        return await run_job(service, order, query.wait, key, partial(scored_file, service), upload)
+        order = ScoreFile(
+            model=name,
+            version=loaded.version,
+            options=query.options,
+            purpose=service.log.purpose_of(loaded, call.caller, query.purpose or "portfolio"),
+            request_id=None if key else call.request_id,
+        )
+        return await run_job(
+            service, call, order, query.wait, key, partial(scored_file, service), upload
+        )
 
 
 async def _peek(chunks: AsyncIterator[bytes]) -> tuple[bytes, AsyncIterator[bytes]]:
@@ -135,14 +177,17 @@ def _is_batch(head: bytes, content_type: str) -> bool:
     return b'"applicants"' in head or (content_type.startswith("application/json") and not is_lines)
 
 
-async def _score_applicants(loaded: LoadedVersion, body: bytes, settings: Settings) -> Response:
+async def _score_applicants(
+    service: Service, call: Call, loaded: LoadedVersion, body: bytes, purpose: StatedPurpose | None
+) -> Response:
+    settings = service.settings
     rows = validated(Batch, parse_json(body, settings)).applicants
     if len(rows) > settings.max_batch_applicants:
         what = f"A batch of {len(rows)} applicants"
         raise LimitError(what, "max_batch_applicants", settings.max_batch_applicants)
     results = []
     for position, row in enumerate(rows):
-        results.append(encode(_score_row(loaded, row)))
+        results.append(encode(_score_row(service, call, loaded, row, purpose)))
         # A thread would hold the interpreter for 5 ms at a time; this lets single scores through.
         if not position % _ROWS_BETWEEN_PAUSES:
             await asyncio.sleep(0)
@@ -152,9 +197,14 @@ async def _score_applicants(loaded: LoadedVersion, body: bytes, settings: Settin
     )
 
 
-def _score_row(loaded: LoadedVersion, row: object) -> Decision | Refusal:
+def _score_row(
+    service: Service, call: Call, loaded: LoadedVersion, row: object, purpose: StatedPurpose | None
+) -> Decision | Refusal:
     try:
-        return decisions.decide(loaded, validated(Applicant, row))
+        applicant = validated(Applicant, row)
+        return service.log.answered(
+            loaded, call, applicant, decisions.decide(loaded, applicant), purpose
+        )
     except InvalidError as error:
         given = row.get("id") if isinstance(row, dict) else None
         return {"id": given if type(given) in (str, int) else None, "error": error.problem}

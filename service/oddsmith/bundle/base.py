@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
+from pydantic_core import to_json
 
 FloatArray = NDArray[np.float64]
 IntArray = NDArray[np.integer[Any]]
@@ -34,6 +36,14 @@ class Frozen(BaseModel):
         allow_inf_nan=False,
         use_attribute_docstrings=True,
     )
+
+
+def encode(document: object) -> bytes:
+    """As JSON, on one line."""
+    try:
+        return orjson.dumps(document)
+    except orjson.JSONEncodeError:  # a caller's integer of more than 64 bits, echoed back
+        return to_json(document, inf_nan_mode="null")
 
 
 def number_text(value: float) -> str:

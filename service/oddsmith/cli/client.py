@@ -57,7 +57,13 @@ class Client:
         self._url = (url or f"http://127.0.0.1:{os.environ.get('ODDSMITH_PORT') or 8000}").rstrip(
             "/"
         )
-        self._http = httpx.Client(timeout=httpx.Timeout(120, connect=5))
+        key = os.environ.get("ODDSMITH_KEY", "").strip()
+        if not (key.isascii() and key.isprintable()):
+            raise InvalidError(
+                "invalid_setting", "ODDSMITH_KEY holds more than a key. Set it anew."
+            )
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        self._http = httpx.Client(headers=headers, timeout=httpx.Timeout(120, connect=5))
 
     def call(self, method: str, path: str, body: object = None, **query: object) -> Document:
         content = None if body is None else json.dumps(body)

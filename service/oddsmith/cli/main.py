@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from oddsmith import __version__
-from oddsmith.cli import data, exchange, models, report, score, serve, train
+from oddsmith.cli import data, exchange, governance, models, report, score, serve, train
 from oddsmith.errors import OddsmithError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -24,6 +24,8 @@ for command in (
     report.report,
 ):
     app.command()(command)
+app.add_typer(governance.keys, name="keys")
+app.add_typer(governance.audit, name="audit")
 
 
 def _print_version(wanted: bool) -> None:
@@ -41,7 +43,10 @@ def _options(
         ),
     ] = False,
 ) -> None:
-    """Credit scoring: from a file of past loans to default probabilities over HTTP."""
+    """Credit scoring: from a file of past loans to default probabilities over HTTP.
+
+    Commands that call the service send the key in ODDSMITH_KEY.
+    """
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ import typer
 
 from oddsmith.cli.client import AsJson, Client, Document, Url, route
 from oddsmith.cli.data import given
-from oddsmith.cli.display import figure, print_json, print_table
+from oddsmith.cli.display import figure, print_json, print_table, print_warnings
 from oddsmith.cli.versions import print_version
 
 _Alias = Annotated[str, typer.Option(help="The alias to move.")]
@@ -101,5 +101,6 @@ def rollback(
 def _print_change(change: Document, as_json: bool) -> None:
     if as_json:
         return print_json(change)
+    print_warnings(change)
     before = f" (it was {change['previous_version']})" if change["previous_version"] else ""
     return print(f"{change['model']}: {change['alias']} is now version {change['version']}{before}")

@@ -14,6 +14,7 @@ from queue import SimpleQueue
 import orjson
 from pydantic import BaseModel
 
+from oddsmith import logs
 from oddsmith.errors import OddsmithError, Problem, UnavailableError, problem
 from oddsmith.jobs.queue import remove
 from oddsmith.registry import jobs
@@ -82,6 +83,7 @@ def serve_attempts(handlers: Mapping[str, Handler]) -> None:
         os.nice(19)  # scoring goes first
     settings = Settings.model_validate_json(sys.stdin.readline())
     database = Database(settings.database)
+    logs.configure()
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # whatever a library prints must not pass for an answer
     orders: SimpleQueue[str] = SimpleQueue()

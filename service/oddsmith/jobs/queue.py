@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import secrets
 import shutil
 import threading
 import time
@@ -15,16 +14,12 @@ from pydantic import BaseModel
 from oddsmith.errors import LimitError, NotFoundError
 from oddsmith.registry import jobs
 from oddsmith.registry.database import Database
+from oddsmith.registry.schema import new_id
 from oddsmith.settings import Settings
 
 ID_PATTERN = "[0-9a-f]{24}"
 # A file without a job is still arriving, unless it has not grown for this long.
 _ABANDONED_SECONDS = 3600
-
-
-def new_id() -> str:
-    """Milliseconds since 1970, then random digits, so that ids sort by age."""
-    return f"{time.time_ns() // 1_000_000:012x}{secrets.token_hex(6)}"
 
 
 class Upload:
@@ -79,6 +74,7 @@ class Queue:
         self,
         kind: str,
         payload: BaseModel,
+        owner: str,
         idempotency_key: str | None,
         upload: Upload | None = None,
     ) -> str:
@@ -92,7 +88,10 @@ class Queue:
             kind=kind,
             payload=document,
             fingerprint=fingerprint.hexdigest(),
-            idempotency_key=idempotency_key,
+            owner=owner,
+            # One caller's key must not find another's job.
+            idempotency_key=idempotency_key
+            and hashlib.sha256(f"{owner} {idempotency_key}".encode()).hexdigest(),
             node=self.node if upload else None,
         )
         with self._database.write() as transaction:
@@ -102,9 +101,9 @@ class Queue:
         self.arrived.set()
         return job_id
 
-    def get(self, job_id: str) -> jobs.JobRecord:
+    def get(self, job_id: str, owner: str | None = None) -> jobs.JobRecord:
         with self._database.read() as transaction:
-            return jobs.get_job(transaction, job_id)
+            return jobs.get_job(transaction, job_id, owner)
 
     def cancel(self, job_id: str) -> jobs.JobRecord:
         with self._database.write() as transaction:

@@ -3,13 +3,13 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from sqlalchemy import Row, Select, insert, select
+from sqlalchemy import Row, Select, delete, insert, select
 
 from oddsmith.bundle.base import Frozen
 from oddsmith.errors import ConflictError, quoted
 from oddsmith.registry.database import Transaction, upsert
-from oddsmith.registry.schema import alias_changes, aliases, models, now
-from oddsmith.registry.versions import alias_not_set, get_model, resolve
+from oddsmith.registry.schema import alias_changes, aliases, now
+from oddsmith.registry.versions import alias_not_set, get_model, lock_model, resolve
 
 
 class AliasChange(Frozen):
@@ -18,8 +18,9 @@ class AliasChange(Frozen):
     alias: str
     version: int
     previous_version: int | None
-    action: Literal["promote", "rollback"]
+    action: Literal["promote", "rollback", "remove"]
     comment: str | None
+    changed_by: str
     changed_at: datetime
 
 
@@ -30,11 +31,11 @@ def move_alias(
     ref: str | int | None,
     expected_version: int | None,
     comment: str | None,
+    actor: str,
 ) -> AliasChange:
     """Points the alias at `ref`; with None, at where it pointed before its last promotion."""
-    get_model(transaction, model)
-    transaction.execute(select(models.c.name).where(models.c.name == model).with_for_update())
-    last = transaction.execute(_history(model, alias).limit(1)).first()
+    is_set = alias in lock_model(transaction, model).aliases
+    last = transaction.execute(_history(model, alias).limit(1)).first() if is_set else None
     current = last.version if last else 0
     if expected_version not in (None, current):
         state = f"version {current}" if current else "no version"
@@ -72,9 +73,35 @@ def move_alias(
         action="rollback" if ref is None else "promote",
         comment=comment,
         fallback=fallback,
+        changed_by=actor,
         changed_at=now(),
     )
     return _change(transaction.execute(change.returning(alias_changes)).one())
+
+
+def remove_alias(transaction: Transaction, model: str, alias: str, actor: str) -> int:
+    """Gives the version that it pointed at."""
+    if (version := lock_model(transaction, model).aliases.get(alias)) is None:
+        raise alias_not_set(model, alias)
+    transaction.execute(delete(aliases).where(aliases.c.model == model, aliases.c.alias == alias))
+    change = {
+        "version": version,
+        "previous_version": version,
+        "action": "remove",
+        "changed_by": actor,
+    }
+    transaction.execute(
+        insert(alias_changes).values(model=model, alias=alias, changed_at=now(), **change)
+    )
+    return version
+
+
+def released_versions(transaction: Transaction, alias: str) -> set[tuple[str, int]]:
+    """Every version that the alias of this name ever pointed at, with its model."""
+    query = select(alias_changes.c.model, alias_changes.c.version).where(
+        alias_changes.c.alias == alias
+    )
+    return set(transaction.execute(query).tuples())
 
 
 def alias_at(
@@ -85,7 +112,7 @@ def alias_at(
     query = _history(model, alias).limit(1)
     if moment is not None:
         query = query.where(alias_changes.c.changed_at <= moment)
-    if (row := transaction.execute(query).first()) is None:
+    if (row := transaction.execute(query).first()) is None or row.action == "remove":
         raise alias_not_set(model, alias)
     return _change(row)
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, fields
 from datetime import datetime, timedelta
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
-from sqlalchemy import ColumnElement, Row, delete, select, update
+from sqlalchemy import ColumnElement, Row, delete, func, select, update
 
 from oddsmith.errors import ConflictError, NotFoundError, quoted
 from oddsmith.registry.database import Transaction, upsert
@@ -20,6 +20,7 @@ class NewJob:
     id: str
     kind: str
     payload: str
+    owner: str
     fingerprint: str
     """A digest of the request, to tell a retry from another request with the same key."""
     idempotency_key: str | None = None
@@ -31,6 +32,7 @@ class JobRecord:
     id: str
     kind: str
     payload: str
+    owner: str
     status: Status
     progress: float
     stage: str
@@ -65,8 +67,15 @@ def add_job(transaction: Transaction, job: NewJob) -> str:
     return str(earlier.id)
 
 
-def get_job(transaction: Transaction, job_id: str) -> JobRecord:
-    if (row := transaction.execute(select(jobs).where(jobs.c.id == job_id)).first()) is None:
+def count_jobs(transaction: Transaction) -> dict[str, int]:
+    found = transaction.execute(select(jobs.c.status, func.count()).group_by(jobs.c.status))
+    return dict.fromkeys(get_args(Status), 0) | dict(found.tuples().all())
+
+
+def get_job(transaction: Transaction, job_id: str, owner: str | None = None) -> JobRecord:
+    """With `owner`, anyone else's job is not found."""
+    row = transaction.execute(select(jobs).where(jobs.c.id == job_id)).first()
+    if row is None or owner not in (None, row.owner):
         detail = (
             f"There is no job {quoted(job_id)}. Check the id; ended jobs are kept for a limited "
             "time."

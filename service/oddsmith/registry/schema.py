@@ -1,8 +1,10 @@
 """The tables. A change here needs a migration in migrations/versions and a new REVISION."""
 
+import secrets
 from datetime import UTC, datetime
 
 from sqlalchemy import (
+    Boolean,
     Column,
     DateTime,
     Dialect,
@@ -48,6 +50,19 @@ def now() -> datetime:
     return datetime.now(UTC)
 
 
+def new_id() -> str:
+    """Milliseconds since 1970, then random digits, so that ids sort by age."""
+    return first_id_at(now()) + secrets.token_hex(6)
+
+
+def first_id_at(moment: datetime) -> str:
+    return f"{int(moment.timestamp() * 1000):012x}"
+
+
+def time_of_id(id: str) -> datetime:
+    return datetime.fromtimestamp(int(id[:12], 16) / 1000, UTC)
+
+
 # Documents are JSON in text columns: a JSON column may reorder keys, which would break digests.
 datasets = Table(
     "datasets",
@@ -86,6 +101,8 @@ versions = Table(
     Column("document", Text, nullable=False),
     # The validation's scores and outcomes, which revisions and studies of cut-offs go back to.
     Column("held_out", LargeBinary),
+    # A deleted version leaves its row, empty, for the history of aliases to refer to.
+    Column("status", String(16), nullable=False, index=True),
     Column("created_at", Moment, nullable=False),
 )
 
@@ -112,6 +129,7 @@ alias_changes = Table(
     Column("comment", Text),
     # The change that a rollback from this one returns to.
     Column("fallback", ForeignKey("alias_changes.id")),
+    Column("changed_by", String(64), nullable=False),
     Column("changed_at", Moment, nullable=False),
     ForeignKeyConstraint(["model", "version"], ["versions.model", "versions.number"]),
     Index(None, "model", "alias"),
@@ -132,6 +150,7 @@ jobs = Table(
     Column("id", String(32), primary_key=True),
     Column("kind", String(32), nullable=False),
     Column("payload", Text, nullable=False),
+    Column("owner", String(64), nullable=False),
     # Set where the job reads a file on one machine's disk.
     Column("node", String(32)),
     Column("idempotency_key", String(255), unique=True),
@@ -145,4 +164,60 @@ jobs = Table(
     Column("problem", Text),
     Column("created_at", Moment, nullable=False),
     Column("finished_at", Moment),
+)
+
+keys = Table(
+    "keys",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("hash", String(64), nullable=False, unique=True),
+    Column("document", Text, nullable=False),
+)
+
+audit = Table(
+    "audit",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),
+    Column("at", Moment, nullable=False),
+    Column("actor", String(64), nullable=False),
+    Column("action", String(32), nullable=False),
+    Column("subject", String(64), nullable=False, index=True),
+    Column("details", Text, nullable=False),
+    Column("hash", String(64), nullable=False),
+)
+
+# One row. Writers queue on it, and it shows when the last entries are gone.
+audit_head = Table(
+    "audit_head",
+    metadata,
+    Column("entries", Integer, primary_key=True, autoincrement=False),
+    Column("hash", String(64), nullable=False),
+)
+
+decisions = Table(
+    "decisions",
+    metadata,
+    Column("id", String(32), primary_key=True),
+    Column("model", String(64), nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("purpose", String(16), nullable=False),
+    Column("applicant", Text, index=True),
+    Column("document", Text, nullable=False),
+    Index(None, "model", "purpose", "id"),
+)
+
+# Keeps out an erased applicant's decisions that were still in some machine's spool.
+erasures = Table(
+    "erasures",
+    metadata,
+    Column("fingerprint", String(64), primary_key=True),
+    Column("before_id", String(32), nullable=False, index=True),
+)
+
+outcomes = Table(
+    "outcomes",
+    metadata,
+    Column("applicant", Text, primary_key=True),
+    Column("model", String(64), primary_key=True),
+    Column("is_default", Boolean, nullable=False),
 )

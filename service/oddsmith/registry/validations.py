@@ -25,10 +25,9 @@ class Validation(BackTestFigures, _Heading):
     pass
 
 
-def add_validation(transaction: Transaction, validation: Validation) -> Validation:
+def add_validation(transaction: Transaction, validation: Validation) -> None:
     keys = validation.model_dump(include={"id", "model", "version"})
     transaction.execute(insert(validations).values(**keys, document=validation.model_dump_json()))
-    return validation
 
 
 def list_validations(

@@ -2,9 +2,11 @@
 
 import re
 from datetime import datetime
+from typing import Any, Literal
 
+import orjson
 from pydantic import JsonValue
-from sqlalchemy import ColumnElement, insert, select
+from sqlalchemy import ColumnElement, delete, func, insert, select, update
 
 from oddsmith import __version__
 from oddsmith.bundle.base import Frozen
@@ -13,13 +15,22 @@ from oddsmith.bundle.policy import Calibration, Cutoff, Grade, Scale
 from oddsmith.bundle.variables import Input
 from oddsmith.errors import NotFoundError, quoted
 from oddsmith.registry.database import Transaction, upsert
-from oddsmith.registry.schema import aliases, models, now, versions
+from oddsmith.registry.schema import aliases, models, now, validations, versions
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.summary import Summary
 from oddsmith.validation.ranking import Ranking
 
+Status = Literal["active", "archived", "deleted"]
 LATEST = "latest"
 NAME_PATTERN = "^[A-Za-z0-9_-]{1,64}$"
+
+
+_LATEST_NUMBER = (
+    select(func.max(versions.c.number))
+    .where(versions.c.model == models.c.name, versions.c.status != "deleted")
+    .scalar_subquery()
+    .label("latest")
+)
 
 
 class Source(Frozen):
@@ -35,6 +46,8 @@ class Source(Frozen):
 class Origin(Frozen):
     recipe: Recipe | None
     dataset_digest: str | None
+    authors: tuple[str, ...] = ()
+    """The names of the keys that fitted or uploaded it, and that revised it since."""
     source: Source | None = None
     revised_from: int | None = None
     """The version whose fit this one keeps."""
@@ -62,12 +75,13 @@ class _Heading(Frozen):
 
 
 class Version(Summary, Origin, _Heading):
-    pass
+    archived: bool = False
 
 
 class Model(Frozen):
     name: str
     latest_version: int
+    """0 if all are deleted."""
     aliases: dict[str, int]
     created_at: datetime
 
@@ -111,6 +125,7 @@ def add_version(
             bundle=document,
             document=version.model_dump_json(),
             held_out=held_out and held_out.to_bytes(),
+            status="active",
             created_at=version.created_at,
         )
     )
@@ -127,13 +142,19 @@ def get_model(transaction: Transaction, name: str) -> Model:
     return found[0]
 
 
+def lock_model(transaction: Transaction, name: str) -> Model:
+    """Others who would move its aliases or retire its versions wait until the commit."""
+    transaction.execute(select(models.c.name).where(models.c.name == name).with_for_update())
+    return get_model(transaction, name)
+
+
 def list_models(transaction: Transaction, after: str | None, limit: int) -> list[Model]:
     return _models(transaction, models.c.name > (after or ""), limit)
 
 
 def _models(transaction: Transaction, condition: ColumnElement[bool], limit: int) -> list[Model]:
     rows = transaction.execute(
-        select(models).where(condition).order_by(models.c.name).limit(limit)
+        select(models, _LATEST_NUMBER).where(condition).order_by(models.c.name).limit(limit)
     ).all()
     pointers: dict[str, dict[str, int]] = {row.name: {} for row in rows}
     for alias in transaction.execute(select(aliases).where(aliases.c.model.in_(pointers))):
@@ -141,7 +162,7 @@ def _models(transaction: Transaction, condition: ColumnElement[bool], limit: int
     return [
         Model(
             name=r.name,
-            latest_version=r.last_version,
+            latest_version=r.latest or 0,
             aliases=pointers[r.name],
             created_at=r.created_at,
         )
@@ -152,19 +173,16 @@ def _models(transaction: Transaction, condition: ColumnElement[bool], limit: int
 def resolve(transaction: Transaction, name: str, ref: str | int) -> int:
     """The number that a number, an alias or `latest` stands for now."""
     model = get_model(transaction, name)
-    if ref == LATEST:
-        return model.latest_version
-    if not re.fullmatch("-?[0-9]+", str(ref)):
+    if ref != LATEST and not re.fullmatch("-?[0-9]+", str(ref)):
         if ref not in model.aliases:
             raise alias_not_set(name, str(ref))
         return model.aliases[str(ref)]
-    if not 1 <= int(ref) <= model.latest_version:
-        detail = (
-            f"{quoted(name)} has no version {ref}. Its versions run from 1 to "
-            f"{model.latest_version}."
-        )
+    number = model.latest_version if ref == LATEST else int(ref)
+    status = select(versions.c.status).where(_is(name, number))
+    if not 1 <= number <= model.latest_version or transaction.scalar(status) == "deleted":
+        detail = f"{quoted(name)} has no version {ref}. See GET /v1/models/{name}/versions."
         raise NotFoundError("version_not_found", detail, "version")
-    return int(ref)
+    return number
 
 
 def alias_not_set(name: str, alias: str) -> NotFoundError:
@@ -176,8 +194,47 @@ def alias_not_set(name: str, alias: str) -> NotFoundError:
 
 
 def get_version(transaction: Transaction, name: str, ref: str | int) -> Version:
-    query = select(versions.c.document).where(_is(name, resolve(transaction, name, ref)))
-    return Version.model_validate_json(transaction.execute(query).scalar_one())
+    query = select(versions.c.document, versions.c.status).where(
+        _is(name, resolve(transaction, name, ref))
+    )
+    return _version(transaction.execute(query).one())
+
+
+def _version(row: Any) -> Version:
+    return Version.model_validate_json(row.document).model_copy(
+        update={"archived": row.status == "archived"}
+    )
+
+
+def authors_of(transaction: Transaction, name: str, number: int) -> set[str]:
+    """Also of any version with the same bundle, lest an export and an upload shed its author."""
+    digest = select(versions.c.digest).where(_is(name, number)).scalar_subquery()
+    query = select(versions.c.document).where(
+        versions.c.digest == digest, versions.c.status != "deleted"
+    )
+    return {
+        author
+        for document in transaction.scalars(query)
+        for author in orjson.loads(document)["authors"]
+    }
+
+
+def set_status(transaction: Transaction, name: str, number: int, status: Status) -> bool:
+    """Whether that changed anything."""
+    emptied = {"bundle": "", "document": "", "held_out": None} if status == "deleted" else {}
+    if emptied:
+        transaction.execute(
+            delete(validations).where(validations.c.model == name, validations.c.version == number)
+        )
+    change = update(versions).where(_is(name, number), versions.c.status != status)
+    return bool(transaction.execute(change.values(status=status, **emptied)).rowcount)
+
+
+def retired_versions(transaction: Transaction) -> dict[tuple[str, int], Status]:
+    query = select(versions.c.model, versions.c.number, versions.c.status).where(
+        versions.c.status != "active"
+    )
+    return {(row.model, row.number): row.status for row in transaction.execute(query)}
 
 
 def get_bundle(transaction: Transaction, name: str, number: int) -> Bundle:
@@ -197,15 +254,17 @@ def get_held_out(transaction: Transaction, name: str, number: int) -> Ranking | 
     return None if content is None else Ranking.from_bytes(content)
 
 
-def list_versions(transaction: Transaction, name: str, after: int, limit: int) -> list[Version]:
+def list_versions(
+    transaction: Transaction, name: str, status: Status, after: int, limit: int
+) -> list[Version]:
     get_model(transaction, name)
     query = (
-        select(versions.c.document)
-        .where(versions.c.model == name, versions.c.number > after)
+        select(versions.c.document, versions.c.status)
+        .where(versions.c.model == name, versions.c.status == status, versions.c.number > after)
         .order_by(versions.c.number)
         .limit(limit)
     )
-    return [Version.model_validate_json(document) for document in transaction.scalars(query)]
+    return [_version(row) for row in transaction.execute(query)]
 
 
 def _is(name: str, number: int) -> ColumnElement[bool]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from oddsmith.validation.figures import GradeTest, Performance, Stability
+from oddsmith.validation.stability import AMBER_INDEX, RED_INDEX
 
 Colour = Literal["green", "amber", "red"]
 
@@ -131,10 +132,14 @@ LIGHTS = (
         "Are the scores stable?",
         "PSI of the score",
         lambda trial: trial.stability.psi if trial.stability else None,
-        (None, 0.1),
-        (None, 0.25),
+        (None, AMBER_INDEX),
+        (None, RED_INDEX),
     ),
     Light(
-        "Are the inputs stable?", "highest PSI of an input", _worst_input, (None, 0.1), (None, 0.25)
+        "Are the inputs stable?",
+        "highest PSI of an input",
+        _worst_input,
+        (None, AMBER_INDEX),
+        (None, RED_INDEX),
     ),
 )

@@ -41,6 +41,11 @@ class Table:
             raise InvalidError("unknown_column", detail, field)
         return self._by_name[name]
 
+    @property
+    def caveats(self) -> list[Notice]:
+        """What holds for anything that is learnt from these rows."""
+        return [each for each in self.notices if each.code == "only_approved"]
+
     def numbers(self, name: str) -> FloatArray:
         """Numbers, days since 1970, or 0 and 1; NaN where missing."""
         return self.frame[name].to_physical().cast(pl.Float64).to_numpy()

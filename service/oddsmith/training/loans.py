@@ -34,7 +34,7 @@ class Loans:
 def read_loans(table: Table, bundles: Sequence[Bundle], spec: OutcomeSpec | None) -> Loans:
     """Without `spec`, no outcomes are read, and every loan counts as good."""
     outcomes = _outcomes(table, spec)
-    scorable, notices = np.ones(outcomes.counts.used, bool), outcomes.notices
+    scorable, notices = np.ones(outcomes.counts.used, bool), outcomes.notices + table.caveats
     columns = []
     for bundle in bundles:
         names = matched_columns(table.frame.columns, bundle.inputs)

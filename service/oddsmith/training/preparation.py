@@ -58,7 +58,7 @@ def prepare(table: Table, recipe: Recipe) -> Prepared:
     for name in dict.fromkeys(n for n in names + operands if n not in derived_specs):
         variables[name], columns[name] = _input(table, recipe, outcomes.used, declared(name))
 
-    notices = outcomes.notices
+    notices = outcomes.notices + table.caveats
     for spec in derived:
         for name in spec.operands:
             wanted = "number" if spec.kind == "ratio" else "date"

@@ -9,6 +9,8 @@ from oddsmith.validation.figures import Shift
 
 # The usual stand-in for an empty bin's share, which keeps the index finite.
 _LEAST_SHARE = 1e-4
+# By rule of thumb, an index above these shows a shift, and a large one.
+AMBER_INDEX, RED_INDEX = 0.1, 0.25
 
 
 def shifts(labels: Sequence[str], expected: Sequence[float], mass: FloatArray) -> tuple[Shift, ...]:

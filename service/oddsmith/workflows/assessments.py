@@ -6,6 +6,8 @@ from typing import Literal
 from oddsmith.bundle.model import Bundle
 from oddsmith.errors import InvalidError, Notice
 from oddsmith.jobs.attempt import Attempt
+from oddsmith.registry import audit
+from oddsmith.registry.database import Transaction
 from oddsmith.registry.schema import now
 from oddsmith.registry.validations import Validation, add_validation
 from oddsmith.registry.versions import Version, get_bundle, get_held_out, get_version
@@ -41,7 +43,14 @@ def validate_version(attempt: Attempt, order: BackTest) -> None:
         dataset_digest=dataset.digest,
         created_at=now(),
     )
-    attempt.finish(lambda transaction: add_validation(transaction, validation))
+
+    def store(transaction: Transaction) -> Validation:
+        add_validation(transaction, validation)
+        details = validation.model_dump(include={"id", "version", "dataset_digest"})
+        audit.record(transaction, attempt.job.owner, "validation.created", version.model, **details)
+        return validation
+
+    attempt.finish(store)
 
 
 def study_cutoffs(attempt: Attempt, order: StudyCutoffs) -> None:

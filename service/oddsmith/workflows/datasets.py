@@ -1,12 +1,17 @@
 """Stores an uploaded file as a data set, and reads it back."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
+from oddsmith.errors import Notice
 from oddsmith.jobs.attempt import Attempt
+from oddsmith.registry import audit
 from oddsmith.registry.database import Database, Transaction
 from oddsmith.registry.datasets import Dataset, add_dataset, dataset_not_found, get_dataset
 from oddsmith.registry.parts import read_parts
 from oddsmith.registry.schema import now
+from oddsmith.tables.description import ReadOptions
 from oddsmith.tables.reading import read_table
 from oddsmith.tables.table import Table
 from oddsmith.training.profile import profile_table
@@ -16,20 +21,34 @@ from oddsmith.workflows.orders import ReadDataset, Screen
 
 def read_dataset(attempt: Attempt, order: ReadDataset) -> None:
     attempt.progress(0.05, "reading")
-    table, info = read_table(attempt.upload, order.options, attempt.settings)
+    attempt.finish(stored_dataset(attempt, attempt.upload, order.options, order.name))
+
+
+def stored_dataset(
+    attempt: Attempt,
+    path: Path,
+    options: ReadOptions,
+    name: str | None,
+    warnings: Sequence[Notice] = (),
+) -> Callable[[Transaction], Dataset]:
+    """Stores a file's rows. What it returns makes them a data set, when the job ends."""
+    table, info = read_table(path, options, attempt.settings)
     attempt.progress(0.6, "profiling")
     profile = profile_table(table).model_dump_json()
+    described = dict(info) | {"warnings": (*warnings, *info.warnings)}
     dataset = Dataset(
-        id=attempt.job.id, name=order.name, digest=table.digest(), created_at=now(), **dict(info)
+        id=attempt.job.id, name=name, digest=table.digest(), created_at=now(), **described
     )
     attempt.progress(0.8, "storing")
     attempt.store_parts(table.parts())
 
     def store(transaction: Transaction) -> Dataset:
         add_dataset(transaction, dataset, profile, table.part_rows)
+        details = dataset.model_dump(include={"name", "digest", "rows"})
+        audit.record(transaction, attempt.job.owner, "dataset.created", dataset.id, **details)
         return dataset
 
-    attempt.finish(store)
+    return store
 
 
 def screen_dataset(attempt: Attempt, order: Screen) -> None:

@@ -1,6 +1,6 @@
 """What a loan system may ask about an applicant, and what it is told."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, SkipValidation, StrictBool
 from typing_extensions import TypedDict
@@ -13,16 +13,22 @@ from oddsmith.scoring.scenarios import Scenario, ScenarioResults, run_scenarios
 from oddsmith.scoring.scorer import Score
 from oddsmith.workflows.loaded import LoadedVersion
 
+StatedPurpose = Literal["live", "trial", "what_if", "portfolio"]
 ApplicantId = Annotated[str, Field(max_length=200)] | Count | None
 # Which values are valid depends on the model, so its reader judges them.
 Features = dict[str, SkipValidation[float | str | bool | None]]
 
 
-class Applicant(Frozen):
+class Subject(Frozen):
     id: ApplicantId = None
     """The caller's own reference, echoed in the answer."""
     features: Features
     """Raw values under the training file's column names. Other keys are ignored."""
+
+
+class Applicant(Subject):
+    purpose: StatedPurpose | None = None
+    """For the decision log. Only `live` decisions are monitored."""
 
 
 class Batch(Frozen):
@@ -30,12 +36,12 @@ class Batch(Frozen):
     """Each is checked by itself, so that a bad one costs only its own row."""
 
 
-class EffectsRequest(Applicant):
+class EffectsRequest(Subject):
     bump: Number | None = Field(None, ge=1e-12, le=1e12)
     """Gives central differences over this distance instead of derivatives."""
 
 
-class ScenariosRequest(Applicant):
+class ScenariosRequest(Subject):
     scenarios: list[Scenario] = Field(max_length=1000)
     one_at_a_time: StrictBool = False
 
@@ -44,7 +50,7 @@ class Target(Frozen):
     pd: Probability
 
 
-class GoalRequest(Applicant):
+class GoalRequest(Subject):
     target: Target
     vary: list[Variation] = Field(min_length=1, max_length=100)
 
@@ -54,10 +60,14 @@ class Source(TypedDict):
     version: int
 
 
-class Decision(Source, Score):
+class Logged(Source):
+    decision_id: str | None
+    """Null where the decision log is off."""
+
+
+class Decision(Logged, Score):
     id: str | int | None
     details: dict[str, Any] | None
-    decision_id: str | None
 
 
 class Refusal(TypedDict):
@@ -69,19 +79,19 @@ class BatchAnswer(Source):
     results: list[Decision | Refusal]
 
 
-class EffectsAnswer(Source, Effects):
+class EffectsAnswer(Logged, Effects):
     pass
 
 
-class ScenariosAnswer(Source, ScenarioResults):
+class ScenariosAnswer(Logged, ScenarioResults):
     pass
 
 
-class GoalAnswer(Source, Goal):
+class GoalAnswer(Logged, Goal):
     pass
 
 
-def decide(loaded: LoadedVersion, applicant: Applicant) -> Decision:
+def decide(loaded: LoadedVersion, applicant: Subject) -> Decision:
     return {
         "model": loaded.model,
         "version": loaded.version,
@@ -94,14 +104,14 @@ def decide(loaded: LoadedVersion, applicant: Applicant) -> Decision:
 
 def effects(loaded: LoadedVersion, request: EffectsRequest) -> EffectsAnswer:
     found = loaded.effects.effects(request.features, request.bump)
-    return {"model": loaded.model, "version": loaded.version, **found}
+    return {"model": loaded.model, "version": loaded.version, **found, "decision_id": None}
 
 
 def scenarios(loaded: LoadedVersion, request: ScenariosRequest) -> ScenariosAnswer:
     found = run_scenarios(loaded.scorer, request.features, request.scenarios, request.one_at_a_time)
-    return {"model": loaded.model, "version": loaded.version, **found}
+    return {"model": loaded.model, "version": loaded.version, **found, "decision_id": None}
 
 
 def goal(loaded: LoadedVersion, request: GoalRequest) -> GoalAnswer:
     found = seek_goal(loaded.scorer, request.features, request.target.pd, request.vary)
-    return {"model": loaded.model, "version": loaded.version, **found}
+    return {"model": loaded.model, "version": loaded.version, **found, "decision_id": None}

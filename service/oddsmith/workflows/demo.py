@@ -8,6 +8,7 @@ import numpy as np
 from oddsmith.errors import UnavailableError
 from oddsmith.registry.datasets import list_datasets
 from oddsmith.registry.jobs import OPEN
+from oddsmith.registry.keys import SYSTEM
 from oddsmith.registry.versions import list_models
 from oddsmith.tables.description import ReadOptions
 from oddsmith.training.recipe import Recipe
@@ -87,10 +88,13 @@ def seed_demo(service: Service) -> None:
             with service.queue.upload() as upload:
                 upload.write(content)
                 order = ReadDataset(name=_DATASET_NAME, options=ReadOptions())
-                dataset_id = _finish(service, submit(service, order, upload=upload))
+                dataset_id = _finish(service, submit(service, order, SYSTEM, upload=upload))
         recipe = Recipe.model_validate(_RECIPE | {"dataset": dataset_id})
-        _finish(service, submit(service, Train(model=MODEL, recipe=recipe), f"demo-{dataset_id}"))
-        move(service, MODEL, PRODUCTION, Promotion(version=1, comment="Synthetic demo"))
+        _finish(
+            service,
+            submit(service, Train(model=MODEL, recipe=recipe), SYSTEM, f"demo-{dataset_id}"),
+        )
+        move(service, MODEL, PRODUCTION, Promotion(version=1, comment="Synthetic demo"), SYSTEM)
 
 
 def _finish(service: Service, job_id: str) -> str:

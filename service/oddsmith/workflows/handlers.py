@@ -4,7 +4,15 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from oddsmith.jobs.attempt import Attempt, Handler, serve_attempts
-from oddsmith.workflows import assessments, datasets, orders, scored_files, versions
+from oddsmith.workflows import (
+    assessments,
+    datasets,
+    monitoring,
+    orders,
+    outcomes,
+    scored_files,
+    versions,
+)
 
 _Order = TypeVar("_Order", bound=orders.Order)
 
@@ -23,6 +31,8 @@ HANDLERS = dict(
         _handler(orders.BackTest, assessments.validate_version),
         _handler(orders.StudyCutoffs, assessments.study_cutoffs),
         _handler(orders.Compare, assessments.compare_versions),
+        _handler(orders.Monitor, monitoring.monitor),
+        _handler(orders.PostOutcomes, outcomes.post_outcomes),
         _handler(orders.ScoreFile, scored_files.score_file),
     ]
 )

@@ -1,22 +1,20 @@
 """Compiled versions in memory, so that scoring runs no SQL."""
 
-import logging
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-from oddsmith.errors import UnavailableError
-from oddsmith.registry.aliases import all_aliases
+from oddsmith.bundle.model import digest_of
+from oddsmith.errors import ForbiddenError, UnavailableError, listed
+from oddsmith.registry.aliases import all_aliases, released_versions
 from oddsmith.registry.database import Database
-from oddsmith.registry.versions import get_bundle, resolve
+from oddsmith.registry.versions import Status, get_bundle, get_document, resolve, retired_versions
 from oddsmith.scoring.effects import EffectFinder
 from oddsmith.scoring.scorer import Scorer
+from oddsmith.workflows.access import Caller
 
-log = logging.getLogger(__name__)
-
-PRODUCTION = "production"
-_REFRESH_SECONDS = 0.5
+PRODUCTION, CHALLENGER = "production", "challenger"
 _MOST_BY_NUMBER = 256
 
 
@@ -24,7 +22,12 @@ _MOST_BY_NUMBER = 256
 class LoadedVersion:
     model: str
     version: int
+    digest: str
     scorer: Scorer
+
+    @cached_property
+    def input_names(self) -> dict[str, None]:
+        return dict.fromkeys(each.name for each in self.scorer.bundle.inputs)
 
     @cached_property
     def effects(self) -> EffectFinder:
@@ -39,16 +42,8 @@ class LoadedModels:
         self._by_alias: dict[tuple[str, str], LoadedVersion] = {}
         self._by_number: dict[tuple[str, str], LoadedVersion] = {}
         self._refreshing, self._loading = threading.Lock(), threading.Lock()
-        self._stopping = threading.Event()
-        self._follower = threading.Thread(target=self._follow, name="aliases", daemon=True)
-
-    def __enter__(self) -> None:
-        self.refresh()
-        self._follower.start()
-
-    def __exit__(self, *_: object) -> None:
-        self._stopping.set()
-        self._follower.join()
+        self._released: set[tuple[str, int]] = set()
+        self._retired: dict[tuple[str, int], Status] = {}
 
     def cached(self, model: str, ref: str) -> LoadedVersion | None:
         return self._by_alias.get((model, ref)) or self._by_number.get((model, ref))
@@ -60,11 +55,45 @@ class LoadedModels:
             number = resolve(transaction, model, ref)
         return self._load(model, number)
 
+    def was_live(self, loaded: LoadedVersion) -> bool:
+        return (loaded.model, loaded.version) in self._released
+
+    def is_within_reach(self, caller: Caller, loaded: LoadedVersion) -> bool:
+        if caller.role != "scorer":
+            return True
+        key = (loaded.model, loaded.version)
+        if (caller.models and loaded.model not in caller.models) or key in self._retired:
+            return False
+        named = (self._by_alias.get((loaded.model, alias)) for alias in caller.aliases)
+        return key in self._released or any(
+            each and each.version == loaded.version for each in named
+        )
+
+    def reach(self, caller: Caller, model: str, ref: str) -> LoadedVersion:
+        """The version, if the caller may score with it."""
+        if caller.models and model not in caller.models:
+            raise ForbiddenError(
+                "forbidden",
+                f"This key is for {listed(sorted(caller.models))} only. Use another key.",
+                "name",
+            )
+        if not self.is_within_reach(caller, loaded := self.get(model, ref)):
+            with suppress(UnavailableError):
+                self.refresh()  # another process may just have promoted it
+            if not self.is_within_reach(caller, loaded):
+                detail = (
+                    "A scorer's key reaches only versions that are or were in production and are "
+                    "not archived, and the aliases that it names."
+                )
+                raise ForbiddenError("forbidden", detail, "version")
+        return loaded
+
     def refresh(self) -> None:
         """Compiles what the aliases point at now, and only then swaps them all at once."""
         with self._refreshing:  # else a slow refresh could undo a newer one
             with self._database.read() as transaction:
-                pointers = all_aliases(transaction)
+                pointers, retired = all_aliases(transaction), retired_versions(transaction)
+                released = released_versions(transaction, PRODUCTION)
             by_alias = {}
             for key, number in pointers.items():
                 if (live := self._by_alias.get(key)) and live.version == number:
@@ -73,25 +102,22 @@ class LoadedModels:
                 # An alias of a damaged bundle stays out, and each request for it gets the reason.
                 with suppress(UnavailableError):
                     by_alias[key] = self._load(key[0], number)
-            self._by_alias = by_alias
+            self._released, self._retired, self._by_alias = released, retired, by_alias
+            with self._loading:
+                for model, number in (
+                    key for key, status in retired.items() if status == "deleted"
+                ):
+                    self._by_number.pop((model, str(number)), None)
 
     def _load(self, model: str, number: int) -> LoadedVersion:
         key = (model, str(number))
         if (loaded := self._by_number.get(key)) is None:
             with self._database.read() as transaction:
                 bundle = get_bundle(transaction, model, number)
-            loaded = LoadedVersion(model, number, Scorer(bundle))
+                digest = digest_of(get_document(transaction, model, number))
+            loaded = LoadedVersion(model, number, digest, Scorer(bundle))
             with self._loading:
                 self._by_number[key] = loaded
                 if len(self._by_number) > _MOST_BY_NUMBER:
                     del self._by_number[next(iter(self._by_number))]
         return loaded
-
-    def _follow(self) -> None:
-        while not self._stopping.wait(_REFRESH_SECONDS):
-            try:
-                self.refresh()
-            except UnavailableError:
-                pass  # what is loaded goes on scoring
-            except Exception:
-                log.exception("The aliases could not be refreshed")

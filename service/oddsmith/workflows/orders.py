@@ -1,5 +1,6 @@
 """What each kind of job is asked to do, and the checks that need not wait for it."""
 
+from datetime import datetime
 from typing import ClassVar
 
 from oddsmith.bundle.base import Frozen
@@ -7,10 +8,12 @@ from oddsmith.errors import Notice
 from oddsmith.exchange.options import UploadOptions
 from oddsmith.jobs.queue import Upload
 from oddsmith.registry.datasets import get_dataset
+from oddsmith.registry.decisions import Purpose
 from oddsmith.tables.description import ReadOptions
 from oddsmith.training.assessment import BackTestRequest, CutoffRequest, Revision
 from oddsmith.training.exploration import ScreeningRequest
 from oddsmith.training.recipe import Recipe
+from oddsmith.workflows.monitoring_figures import Period
 from oddsmith.workflows.service import Service
 
 
@@ -84,6 +87,28 @@ class ScoreFile(Order):
     model: str
     version: int
     options: ReadOptions
+    purpose: Purpose
+    request_id: str | None
+
+
+class Monitor(Order):
+    kind = "monitoring"
+    model: str
+    version: int | None
+    period: Period
+    since: datetime
+    until: datetime | None
+
+
+class PostOutcomes(Order):
+    kind = "outcomes"
+    model: str
+    version: int
+    options: ReadOptions
+    id_column: str
+    target: str
+    bad: str | None
+    makes_dataset: bool
 
 
 class ScoredFile(Frozen):
@@ -100,9 +125,13 @@ class ScoredFile(Frozen):
 
 
 def submit(
-    service: Service, order: Order, idempotency_key: str | None = None, upload: Upload | None = None
+    service: Service,
+    order: Order,
+    owner: str,
+    idempotency_key: str | None = None,
+    upload: Upload | None = None,
 ) -> str:
     with service.database.read() as transaction:
         for dataset_id in order.datasets:
             get_dataset(transaction, dataset_id)
-    return service.queue.submit(order.kind, order, idempotency_key, upload)
+    return service.queue.submit(order.kind, order, owner, idempotency_key, upload)

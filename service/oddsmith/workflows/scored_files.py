@@ -14,6 +14,7 @@ from oddsmith.scoring.scorer import Scorer
 from oddsmith.tables.alignment import align_cells
 from oddsmith.tables.reading import read_cells
 from oddsmith.tables.writing import write_like
+from oddsmith.workflows.logged_files import log_file
 from oddsmith.workflows.orders import ScoredFile, ScoreFile
 
 _BLOCK_ROWS = 100_000
@@ -36,6 +37,9 @@ def score_file(attempt: Attempt, order: ScoreFile) -> None:
             _results(scorer, columns, [(why, where[rows]) for why, where in aligned.faults])
         )
     results = pl.concat(blocks)
+    if attempt.settings.decision_log:
+        ids = log_file(attempt, order, scorer.bundle, cells.frame, aligned.columns, results)
+        results = results.with_columns(decision_id=ids)
 
     attempt.progress(0.7, "writing")
     path = attempt.upload.with_suffix(".scored")

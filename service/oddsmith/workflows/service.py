@@ -1,15 +1,22 @@
 """The parts of a running service, shared by every route."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Self
 
+from oddsmith.errors import UnavailableError
 from oddsmith.jobs.queue import Queue
 from oddsmith.jobs.worker import Worker
 from oddsmith.registry.database import Database
 from oddsmith.settings import Settings
+from oddsmith.workflows.access import Keyring
+from oddsmith.workflows.decision_log import DecisionLog
 from oddsmith.workflows.loaded import LoadedModels
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -18,18 +25,61 @@ class Service:
     database: Database
     queue: Queue
     models: LoadedModels
+    keyring: Keyring
+    log: DecisionLog
 
     @classmethod
     def open(cls, settings: Settings) -> Self:
         database = Database(settings.database)
-        return cls(settings, database, Queue(database, settings), LoadedModels(database))
+        models = LoadedModels(database)
+        decision_log = DecisionLog(database, models, settings)
+        return cls(
+            settings, database, Queue(database, settings), models, Keyring(database), decision_log
+        )
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Runs jobs, and follows the promotions that other processes make."""
-        worker = Worker(self.queue, self.database, self.settings, "oddsmith.workflows.handlers")
-        try:
-            with self.models, worker:
+        """Runs jobs, follows what other processes change, and moves decisions to the database."""
+        with ExitStack() as stack:
+            stack.callback(self.database.close)
+            stack.callback(_attempt, self.log.move)
+            self.keyring.refresh()
+            self.models.refresh()
+            # Each has a thread of its own, so that a slow database holds up no other.
+            for task, seconds in (
+                (self.keyring.refresh, 0.5),
+                (self.models.refresh, 0.5),
+                (self.log.score_shadows, 0.1),
+                (self.log.spool.seal, 1.0),
+                (self.log.move, 0.25),
+                (self.log.forget, min(3600.0, 8640 * (self.settings.decision_retention_days or 1))),
+            ):
+                stack.enter_context(_repeated(task, seconds))
+            with Worker(self.queue, self.database, self.settings, "oddsmith.workflows.handlers"):
                 yield
-        finally:
-            self.database.close()
+
+
+def _attempt(task: Callable[[], None]) -> None:
+    try:
+        with suppress(UnavailableError):  # what is in memory goes on serving
+            task()
+    except Exception:
+        log.exception("%s failed", task.__qualname__)
+
+
+@contextmanager
+def _repeated(task: Callable[[], None], seconds: float) -> Iterator[None]:
+    stopping = threading.Event()
+
+    def repeat() -> None:
+        _attempt(task)
+        while not stopping.wait(seconds):
+            _attempt(task)
+
+    thread = threading.Thread(target=repeat, name=task.__qualname__, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        thread.join(5)

@@ -11,10 +11,13 @@ from oddsmith.exchange.checks import read_checks, verify
 from oddsmith.exchange.options import KnownColumns
 from oddsmith.exchange.upload import read_model
 from oddsmith.jobs.attempt import Attempt
+from oddsmith.registry import audit
+from oddsmith.registry.database import Transaction
 from oddsmith.registry.datasets import get_profile
 from oddsmith.registry.versions import (
     Origin,
     Source,
+    Version,
     add_version,
     get_bundle,
     get_held_out,
@@ -134,6 +137,7 @@ def revise_version(attempt: Attempt, order: Revise) -> None:
     origin = Origin(
         recipe=new_recipe,
         dataset_digest=version.dataset_digest,
+        authors=version.authors,
         source=version.source,
         revised_from=version.version,
         revision=revision.model_dump(mode="json", exclude_unset=True),
@@ -161,8 +165,15 @@ def _store(
     attempt: Attempt, model: str, made: Trained, origin: Origin, notices: list[Notice]
 ) -> None:
     summary = made.summary.model_copy(update={"warnings": (*made.summary.warnings, *notices)})
-    attempt.finish(
-        lambda transaction: add_version(
-            transaction, model, made.bundle, origin, summary, made.held_out
+    actor = attempt.job.owner
+    origin = origin.model_copy(update={"authors": tuple(dict.fromkeys((*origin.authors, actor)))})
+
+    def store(transaction: Transaction) -> Version:
+        version = add_version(transaction, model, made.bundle, origin, summary, made.held_out)
+        details = version.model_dump(
+            include={"version", "digest", "dataset_digest", "revised_from"}
         )
-    )
+        audit.record(transaction, actor, "version.created", model, **details)
+        return version
+
+    attempt.finish(store)

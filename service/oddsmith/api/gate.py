@@ -1,0 +1,75 @@
+"""Lets a request in, and says who sent it.
+
+Until a key exists, this machine alone is served, and no web page open in its browser.
+"""
+
+import base64
+from functools import lru_cache
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from oddsmith.api.responses import refusal
+from oddsmith.errors import ForbiddenError, OddsmithError
+from oddsmith.workflows.access import THIS_MACHINE, Caller, Keyring
+
+# A browser can ask for these with the key as a password. It would send that to any other route
+# for any site's page too, so no other takes it.
+_PAGES = ("/docs", "/openapi.json")
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+@lru_cache(maxsize=64)
+def _names_this_machine(host_header: bytes) -> bool:
+    try:
+        return is_loopback(urlsplit(f"//{host_header.decode()}").hostname or "")
+    except ValueError:
+        return False
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, keyring: Keyring) -> None:
+        self._app, self._keyring = app, keyring
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and not scope["path"].startswith("/health/"):
+            try:
+                scope["caller"] = self._caller(scope)
+            except OddsmithError as error:
+                response = refusal(error, scope["path"])
+                if error.status == 401 and scope["path"].startswith(_PAGES):
+                    response.headers["WWW-Authenticate"] = (
+                        'Basic realm="Oddsmith: any name, and your key"'
+                    )
+                return await response(scope, receive, send)
+        return await self._app(scope, receive, send)
+
+    def _caller(self, scope: Scope) -> Caller:
+        headers = dict(scope["headers"])
+        if self._keyring.is_locked:
+            scheme, _, secret = headers.get(b"authorization", b"").partition(b" ")
+            if scheme.lower() == b"basic" and scope["path"].startswith(_PAGES):
+                return self._keyring.caller(_password(secret))
+            return self._keyring.caller(secret.strip() if scheme.lower() == b"bearer" else b"")
+        host, origin = headers.get(b"host", b"localhost"), headers.get(b"origin")
+        if _names_this_machine(host) and (origin is None or origin.partition(b"://")[2] == host):
+            return THIS_MACHINE
+        detail = (
+            "Without keys, this service answers only its own machine. Call it as localhost and not "
+            "from another site's page, or create a key."
+        )
+        raise ForbiddenError("foreign_origin", detail)
+
+
+def _password(credentials: bytes) -> bytes:
+    try:
+        return base64.b64decode(credentials).partition(b":")[2]
+    except ValueError:
+        return b""

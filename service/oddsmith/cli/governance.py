@@ -1,0 +1,144 @@
+"""`oddsmith keys` and `oddsmith audit`. They open the database, and need no running service."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oddsmith.cli.client import AsJson
+from oddsmith.cli.data import given
+from oddsmith.cli.display import print_json, print_table
+from oddsmith.cli.serve import DatabaseUrl, DataDir, read_settings
+from oddsmith.errors import InvalidError
+
+if TYPE_CHECKING:
+    from oddsmith.registry.database import Transaction
+
+keys = typer.Typer(help="Create, list and revoke access keys.", no_args_is_help=True)
+audit = typer.Typer(help="Check the audit trail.", no_args_is_help=True)
+
+
+@contextmanager
+def _opened(
+    data_dir: Path | None, database_url: str | None, writes: bool = False
+) -> Iterator["Transaction"]:
+    # Imported here, so that the client commands start at once.
+    from oddsmith.registry.database import Database
+    from oddsmith.registry.migrate import migrate
+
+    settings = read_settings(**given(data_dir=data_dir, database_url=database_url))
+    if not writes and settings.database_url is None and not any(settings.data_dir.glob("*.db")):
+        raise InvalidError(
+            "no_database",
+            f"There is no database in {settings.data_dir}. Set --data-dir or --database-url.",
+        )
+    database = Database(settings.database)
+    migrate(database)
+    with database.write() if writes else database.read() as transaction:
+        yield transaction
+    database.close()
+
+
+@keys.command()
+def create(
+    name: Annotated[str, typer.Argument(help="The person or system that holds it.")],
+    role: Annotated[str, typer.Option(help="scorer, analyst, approver or admin.")],
+    models: Annotated[
+        list[str] | None,
+        typer.Option("--model", help="A model that a scorer is limited to. Repeatable."),
+    ] = None,
+    aliases: Annotated[
+        list[str] | None,
+        typer.Option("--alias", help="An alias that a scorer may reach beside production."),
+    ] = None,
+    expires_in_days: Annotated[
+        float | None, typer.Option(min=0, max=100_000, show_default="never")
+    ] = None,
+    rate_limit: Annotated[
+        float | None, typer.Option(help="Requests a second, in each server process.")
+    ] = None,
+    data_dir: DataDir = None,
+    database_url: DatabaseUrl = None,
+) -> None:
+    """Print a new key. It cannot be shown again."""
+    from pydantic import ValidationError
+
+    from oddsmith.bundle.faults import invalid_request
+    from oddsmith.registry.keys import LOCAL, KeyRequest, create_key
+
+    expires_at = None if expires_in_days is None else datetime.now(UTC) + timedelta(expires_in_days)
+    fields = given(
+        name=name,
+        role=role,
+        models=models,
+        aliases=aliases,
+        expires_at=expires_at,
+        rate_limit=rate_limit,
+    )
+    try:
+        request = KeyRequest.model_validate(fields)
+    except ValidationError as error:
+        raise invalid_request(error.errors(), fields) from None
+    with _opened(data_dir, database_url, writes=True) as transaction:
+        key = create_key(transaction, request, LOCAL)
+    print(key.key)
+
+
+@keys.command("list")
+def list_keys(
+    data_dir: DataDir = None, database_url: DatabaseUrl = None, as_json: AsJson = False
+) -> None:
+    """List the keys, without their secrets."""
+    from oddsmith.registry.keys import all_keys
+
+    with _opened(data_dir, database_url) as transaction:
+        found = [key.model_dump(mode="json") for key in all_keys(transaction).values()]
+    if as_json:
+        return print_json({"items": found, "next": None})
+    rows = (
+        (
+            k["id"],
+            k["name"],
+            k["role"],
+            ", ".join(k["models"]),
+            *((k[at] or "")[:16] for at in ("expires_at", "revoked_at")),
+        )
+        for k in found
+    )
+    return print_table(
+        ("id", "name", "role", "models", "expires (UTC)", "revoked (UTC)"), rows, left=range(6)
+    )
+
+
+@keys.command()
+def revoke(
+    key: Annotated[str, typer.Argument(help="A key's id, or a name for all of its keys.")],
+    data_dir: DataDir = None,
+    database_url: DatabaseUrl = None,
+) -> None:
+    """Revoke a key for good."""
+    from oddsmith.registry.keys import LOCAL, revoke_keys
+
+    with _opened(data_dir, database_url, writes=True) as transaction:
+        revoked = revoke_keys(transaction, key, LOCAL)
+    print("\n".join(f"{each.id} ({each.name}) is revoked" for each in revoked))
+
+
+@audit.command()
+def verify(
+    expect: Annotated[
+        str | None,
+        typer.Option(help="A hash that an earlier run printed, which the trail must still hold."),
+    ] = None,
+    data_dir: DataDir = None,
+    database_url: DatabaseUrl = None,
+) -> None:
+    """Fail if an entry was edited or removed."""
+    from oddsmith.registry import audit
+
+    with _opened(data_dir, database_url) as transaction:
+        count, last = audit.verify(transaction, expect)
+    print(f"{count} entries are intact." + f" The last hash is {last}" * bool(count))

@@ -1,0 +1,197 @@
+"""The decision log, and the outcomes that are posted for it.
+
+A decision's id begins with its time, so that a range of ids is a period.
+"""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from itertools import chain
+from typing import Any, Literal, NamedTuple
+
+import orjson
+from pydantic import JsonValue
+from sqlalchemy import ColumnElement, delete, select
+
+from oddsmith.bundle.base import Frozen
+from oddsmith.errors import NotFoundError, quoted
+from oddsmith.registry.database import Database, Transaction, upsert
+from oddsmith.registry.schema import decisions, erasures, first_id_at, now, outcomes, time_of_id
+
+Purpose = Literal["live", "trial", "what_if", "portfolio", "shadow"]
+_ROWS_A_STATEMENT = 2000
+
+
+class LogRow(NamedTuple):
+    id: str
+    model: str
+    version: int
+    purpose: str
+    applicant: str | None
+    """See `applicant_key`."""
+    document: str
+
+
+class LoggedDecision(Frozen):
+    decision_id: str
+    id: str | int | None
+    """The caller's reference."""
+    decided_at: datetime
+    model: str
+    version: int
+    digest: str
+    purpose: Purpose
+    route: str
+    key: str
+    """The name of the caller's key."""
+    request_id: str | None
+    features: dict[str, JsonValue]
+    """The model's own inputs, as they were sent."""
+    result: dict[str, JsonValue]
+
+
+def applicant_key(reference: str | int) -> str:
+    """17 and "17" are one applicant. As JSON, any reference is one plain line."""
+    return orjson.dumps(str(reference)).decode()
+
+
+def _fingerprint(applicant: str) -> str:
+    return hashlib.sha256(applicant.encode()).hexdigest()
+
+
+def add_decisions(transaction: Transaction, rows: Sequence[LogRow]) -> None:
+    """One that is stored already is skipped, and so is one that was erased on its way here."""
+    if not rows:
+        return
+    later = erasures.c.before_id > min(row.id for row in rows)
+    found = transaction.execute(select(erasures).where(later))
+    if erased := {row.fingerprint: row.before_id for row in found}:
+        rows = [
+            r for r in rows if not r.applicant or erased.get(_fingerprint(r.applicant), "") <= r.id
+        ]
+    # One statement for many rows, since each call into the driver waits its turn with scoring.
+    mark = "?" if transaction.dialect.name == "sqlite" else "%s"
+    one_row = f"({', '.join([mark] * len(LogRow._fields))})"
+    for start in range(0, len(rows), _ROWS_A_STATEMENT):
+        some = rows[start : start + _ROWS_A_STATEMENT]
+        statement = (
+            f"INSERT INTO decisions ({', '.join(LogRow._fields)}) "
+            f"VALUES {', '.join([one_row] * len(some))} ON CONFLICT DO NOTHING"
+        )
+        transaction.exec_driver_sql(statement, tuple(chain.from_iterable(some)))
+
+
+def _logged(row: Any) -> LoggedDecision:
+    heading = {"model": row.model, "version": row.version, "purpose": row.purpose}
+    return LoggedDecision(
+        decision_id=row.id, decided_at=time_of_id(row.id), **heading, **orjson.loads(row.document)
+    )
+
+
+def get_decision(transaction: Transaction, decision_id: str) -> LoggedDecision:
+    if (
+        row := transaction.execute(select(decisions).where(decisions.c.id == decision_id)).first()
+    ) is None:
+        detail = (
+            f"There is no decision {quoted(decision_id)}. To look for your own reference, use "
+            f"`?id=`."
+        )
+        raise NotFoundError("decision_not_found", detail, "id")
+    return _logged(row)
+
+
+class Filter(NamedTuple):
+    model: str | None = None
+    version: int | None = None
+    purpose: Purpose | None = None
+    reference: str | None = None
+    since: datetime | None = None
+    until: datetime | None = None
+
+    @property
+    def conditions(self) -> list[ColumnElement[bool]]:
+        applicant = None if self.reference is None else applicant_key(self.reference)
+        wanted = {
+            "model": self.model,
+            "version": self.version,
+            "purpose": self.purpose,
+            "applicant": applicant,
+        }
+        found = [decisions.c[name] == value for name, value in wanted.items() if value is not None]
+        found += [decisions.c.id >= first_id_at(self.since)] if self.since else []
+        return found + ([decisions.c.id < first_id_at(self.until)] if self.until else [])
+
+
+def list_decisions(
+    transaction: Transaction, wanted: Filter, before: str | None, limit: int
+) -> list[LoggedDecision]:
+    """Newest first."""
+    query = select(decisions).where(*wanted.conditions).order_by(decisions.c.id.desc()).limit(limit)
+    if before is not None:
+        query = query.where(decisions.c.id < before)
+    return [_logged(row) for row in transaction.execute(query)]
+
+
+def read_decisions(database: Database, wanted: Filter) -> Iterator[LogRow]:
+    """Oldest first, in short transactions."""
+    query, after = (
+        select(decisions).where(*wanted.conditions).order_by(decisions.c.id).limit(20_000),
+        "",
+    )
+    while True:
+        with database.read() as transaction:
+            rows = [
+                LogRow(*row) for row in transaction.execute(query.where(decisions.c.id > after))
+            ]
+        if not rows:
+            return
+        yield from rows
+        after = rows[-1].id
+
+
+def erase_applicant(transaction: Transaction, reference: str) -> int:
+    """Deletes an applicant's decisions and outcomes, and counts the decisions."""
+    applicant, before_id = applicant_key(reference), first_id_at(now()) + "f" * 20
+    transaction.execute(
+        upsert(transaction, erasures)
+        .values(fingerprint=_fingerprint(applicant), before_id=before_id)
+        .on_conflict_do_update(index_elements=["fingerprint"], set_={"before_id": before_id})
+    )
+    transaction.execute(delete(outcomes).where(outcomes.c.applicant == applicant))
+    return transaction.execute(delete(decisions).where(decisions.c.applicant == applicant)).rowcount
+
+
+def forget_decisions(transaction: Transaction, before: datetime) -> int:
+    """Deletes some of the decisions before a time, and outcomes left without one."""
+    old = (
+        select(decisions.c.id)
+        .where(decisions.c.id < first_id_at(before))
+        .order_by(decisions.c.id)
+        .limit(20_000)
+    )
+    count = transaction.execute(delete(decisions).where(decisions.c.id.in_(old))).rowcount
+    if count:
+        logged = select(decisions.c.id).where(decisions.c.applicant == outcomes.c.applicant)
+        transaction.execute(delete(outcomes).where(~logged.exists()))
+    return count
+
+
+def put_outcomes(transaction: Transaction, model: str, defaulted: Mapping[str, bool]) -> None:
+    """By `applicant_key`. A later outcome replaces an earlier one."""
+    if defaulted:
+        statement = upsert(transaction, outcomes)
+        transaction.execute(
+            statement.on_conflict_do_update(
+                index_elements=["applicant", "model"],
+                set_={"is_default": statement.excluded.is_default},
+            ),
+            [
+                {"model": model, "applicant": key, "is_default": value}
+                for key, value in defaulted.items()
+            ],
+        )
+
+
+def get_outcomes(transaction: Transaction, model: str) -> dict[str, bool]:
+    query = select(outcomes.c.applicant, outcomes.c.is_default).where(outcomes.c.model == model)
+    return dict(transaction.execute(query).tuples().all())

@@ -1,0 +1,100 @@
+"""Access keys. Only the hash of a secret is stored, and a key is revoked but never deleted."""
+
+import hashlib
+import secrets
+from datetime import UTC, datetime
+from typing import Annotated, Literal, Self
+
+from pydantic import AwareDatetime, Field, model_validator
+from sqlalchemy import insert, select, update
+
+from oddsmith.bundle.base import Frozen, Number
+from oddsmith.errors import InvalidError, NotFoundError, quoted
+from oddsmith.registry import audit
+from oddsmith.registry.database import Transaction
+from oddsmith.registry.schema import keys, new_id, now
+from oddsmith.registry.versions import NAME_PATTERN
+
+Role = Literal["scorer", "analyst", "approver", "admin"]
+LOCAL, SYSTEM = "local", "system"
+HOLDER_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.@+-]{0,63}$"
+_Names = Annotated[tuple[Annotated[str, Field(pattern=NAME_PATTERN)], ...], Field(max_length=1000)]
+
+
+class KeyRequest(Frozen):
+    name: str = Field(pattern=HOLDER_PATTERN)
+    """Its holder. Keys of one name, in any letter case, are one person to the four-eyes rule."""
+    role: Role
+    models: _Names = ()
+    """For a scorer, the only models that it may score. Without them, all."""
+    aliases: _Names = ()
+    """For a scorer, the aliases that it may reach beside `production`."""
+    expires_at: AwareDatetime | None = None
+    rate_limit: Number | None = Field(None, ge=1e-3, le=1e6)
+    """Requests a second, in each server process."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.role != "scorer" and (self.models or self.aliases):
+            raise ValueError("models and aliases limit a scorer; leave them out for other roles")
+        if self.name.lower() in (LOCAL, SYSTEM):
+            raise ValueError("that name stands for the service itself; choose another")
+        return self
+
+
+class Key(KeyRequest):
+    id: str
+    created_at: datetime
+    revoked_at: datetime | None = None
+
+
+class NewKey(Key):
+    key: str
+    """The secret. It is shown this once."""
+
+
+def hashed(secret: bytes) -> str:
+    """A secret is 256 random bits, which need no salt and no slow hash."""
+    return hashlib.sha256(secret).hexdigest()
+
+
+def create_key(transaction: Transaction, request: KeyRequest, actor: str) -> NewKey:
+    if request.expires_at and not now() < request.expires_at < datetime(9000, 1, 1, tzinfo=UTC):
+        raise InvalidError("invalid_request", "`expires_at` must lie in the future.", "expires_at")
+    secret, key = (
+        f"osk_{secrets.token_urlsafe(32)}",
+        Key(**dict(request), id=new_id(), created_at=now()),
+    )
+    row = {"id": key.id, "hash": hashed(secret.encode()), "document": key.model_dump_json()}
+    transaction.execute(insert(keys).values(row))
+    audit.record(
+        transaction,
+        actor,
+        "key.created",
+        key.name,
+        **key.model_dump(mode="json", exclude={"name", "created_at", "revoked_at"}),
+    )
+    return NewKey(**dict(key), key=secret)
+
+
+def all_keys(transaction: Transaction) -> dict[str, Key]:
+    """By the hash of their secret, oldest first."""
+    rows = transaction.execute(select(keys).order_by(keys.c.id))
+    return {row.hash: Key.model_validate_json(row.document) for row in rows}
+
+
+def revoke_keys(transaction: Transaction, id_or_name: str, actor: str) -> list[Key]:
+    """Revokes one key, or every key of a holder."""
+    found = [key for key in all_keys(transaction).values() if id_or_name in (key.id, key.name)]
+    if not found:
+        detail = f"No key has the id or name {quoted(id_or_name)}. See the list of keys."
+        raise NotFoundError("key_not_found", detail, "id")
+    revoked = [key.model_copy(update={"revoked_at": key.revoked_at or now()}) for key in found]
+    changed = [new for old, new in zip(found, revoked, strict=True) if old.revoked_at is None]
+    for key in changed:
+        transaction.execute(
+            update(keys).where(keys.c.id == key.id).values(document=key.model_dump_json())
+        )
+    for key in changed:
+        audit.record(transaction, actor, "key.revoked", key.name, id=key.id)
+    return revoked

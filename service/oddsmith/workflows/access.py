@@ -1,0 +1,103 @@
+"""Who is calling, and what they may do. Keys are held in memory, so that scoring runs no SQL."""
+
+import math
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Literal
+
+from oddsmith.errors import ForbiddenError, RateLimitError, UnauthorizedError
+from oddsmith.registry.database import Database
+from oddsmith.registry.keys import LOCAL, Key, Role, all_keys, hashed
+
+Permission = Literal["score", "read", "work", "promote", "administer"]
+PERMISSIONS: dict[Role, frozenset[Permission]] = {
+    "scorer": frozenset({"score"}),
+    "analyst": frozenset({"score", "read", "work"}),
+    "approver": frozenset({"score", "read", "promote"}),
+    "admin": frozenset({"score", "read", "work", "promote", "administer"}),
+}
+
+
+@dataclass
+class _Allowance:
+    """A bucket that fills at `rate` a second, and holds one second's worth or one request."""
+
+    rate: float
+    left: float = math.inf
+    counted_at: float = 0.0
+
+    def spend(self) -> None:
+        moment = time.monotonic()
+        self.left = min(self.left + (moment - self.counted_at) * self.rate, max(self.rate, 1.0))
+        self.counted_at = moment
+        if self.left < 1:
+            raise RateLimitError(self.rate, math.ceil((1 - self.left) / self.rate))
+        self.left -= 1
+
+
+@dataclass(frozen=True)
+class Caller:
+    name: str
+    role: Role
+    models: frozenset[str] = frozenset()
+    aliases: tuple[str, ...] = ()
+    expires: float = math.inf
+    allowance: _Allowance | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, key: Key) -> "Caller":
+        expires = key.expires_at.timestamp() if key.expires_at else math.inf
+        allowance = _Allowance(key.rate_limit) if key.rate_limit else None
+        return cls(key.name, key.role, frozenset(key.models), key.aliases, expires, allowance)
+
+    def may(self, permission: Permission) -> bool:
+        return permission in PERMISSIONS[self.role]
+
+    def require(self, permission: Permission) -> None:
+        if not self.may(permission):
+            roles = " or ".join(role for role, own in PERMISSIONS.items() if permission in own)
+            raise ForbiddenError(
+                "forbidden", f"This key has the role {self.role}. Use one with the role {roles}."
+            )
+
+
+THIS_MACHINE = Caller(LOCAL, "admin")
+
+
+class Keyring:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._callers: dict[str, Caller] = {}
+        self._refreshing = threading.Lock()
+        self.is_locked = False
+        """Whether a key was ever created. Revoking them all does not undo it."""
+
+    def refresh(self) -> None:
+        with self._refreshing:
+            with self._database.read() as transaction:
+                keys = all_keys(transaction)
+            # A caller is kept, and with it what is left of its rate limit.
+            self._callers = {
+                digest: self._callers.get(digest) or Caller.of(key)
+                for digest, key in keys.items()
+                if key.revoked_at is None
+            }
+            self.is_locked = self.is_locked or bool(keys)
+
+    def caller(self, secret: bytes) -> Caller:
+        caller = self._callers.get(hashed(secret))
+        if caller is None or caller.expires <= time.time():
+            cause = (
+                "Send a key"
+                if not secret
+                else "This key is unknown, revoked or expired. Send another"
+            )
+            raise UnauthorizedError(
+                "unauthorized",
+                f"{cause} as `Authorization: Bearer KEY`. An admin creates one with `oddsmith keys "
+                f"create`.",
+            )
+        if caller.allowance:
+            caller.allowance.spend()
+        return caller

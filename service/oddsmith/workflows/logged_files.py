@@ -1,0 +1,89 @@
+"""Writes the rows of a scored file into the decision log."""
+
+import polars as pl
+
+from oddsmith.bundle.base import Columns
+from oddsmith.bundle.model import Bundle, digest_of
+from oddsmith.bundle.variables import Input
+from oddsmith.jobs.attempt import Attempt
+from oddsmith.registry.decisions import LogRow, add_decisions, applicant_key
+from oddsmith.registry.versions import get_document
+from oddsmith.tables.alignment import matched_columns
+from oddsmith.tables.cells import cell_text
+from oddsmith.workflows.orders import ScoreFile
+
+# Few enough that other writers do not wait long for SQLite.
+_ROWS_A_COMMIT = 10_000
+
+
+def log_file(
+    attempt: Attempt,
+    order: ScoreFile,
+    bundle: Bundle,
+    cells: pl.DataFrame,
+    columns: Columns,
+    results: pl.DataFrame,
+) -> pl.Series:
+    """Each row's `decision_id`; null where it was refused. Another attempt gives the same ones."""
+    with attempt.database.read() as transaction:
+        digest = digest_of(get_document(transaction, order.model, order.version))
+    names = matched_columns(cells.columns, bundle.inputs)
+    features = pl.DataFrame(
+        [
+            _as_read(spec, cells[names[spec.name]], columns).alias(spec.name)
+            for spec in bundle.inputs
+        ]
+    )
+    own_ids = next((column for column in cells if column.name.lower() == "id"), None)
+    reasons = [name for name in results.columns if name.startswith("reason_")]
+    figures = results.drop("warnings", "error", *reasons)
+    if reasons:
+        figures = figures.with_columns(
+            results.select(reasons=pl.concat_list(reasons).list.drop_nulls())
+        )
+    heading = {
+        "digest": digest,
+        "route": "score_batch",
+        "key": attempt.job.owner,
+        "request_id": order.request_id,
+    }
+    refused = results["error"].is_not_null().to_list()
+    ids = [None if no else f"{attempt.job.id}{row:08x}" for row, no in enumerate(refused)]
+    for start in range(0, len(ids), _ROWS_A_COMMIT):
+        rows = slice(start, start + _ROWS_A_COMMIT)
+        references = (
+            [None] * len(ids[rows]) if own_ids is None else list(map(cell_text, own_ids[rows]))
+        )
+        parts = {
+            "id": pl.Series(references, dtype=pl.String),
+            "features": features[rows].to_struct(),
+            "result": figures[rows].to_struct(),
+        }
+        documents = pl.DataFrame(parts).with_columns(
+            **{k: pl.lit(v, pl.String) for k, v in heading.items()}
+        )
+        lines = documents.write_ndjson().split("\n")
+        entries = [
+            LogRow(
+                decision_id,
+                order.model,
+                order.version,
+                order.purpose,
+                reference and applicant_key(reference),
+                line,
+            )
+            for decision_id, reference, line in zip(ids[rows], references, lines, strict=False)
+            if decision_id
+        ]
+        attempt.progress(0.7, "logging")
+        with attempt.database.write() as transaction:
+            add_decisions(transaction, entries)
+    return pl.Series(ids, dtype=pl.String)
+
+
+def _as_read(spec: Input, cells: pl.Series, columns: Columns) -> pl.Series:
+    """A file's own notation is not at hand in a replay, so numbers and dates are logged as read."""
+    if spec.type == "category":
+        return cells.cast(pl.String)
+    values = pl.Series(columns[spec.name]).fill_nan(None)
+    return values.cast(pl.Int32).cast(pl.Date) if spec.type == "date" else values

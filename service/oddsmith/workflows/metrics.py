@@ -1,0 +1,88 @@
+"""Prometheus metrics. Each server process counts in a file, and a scrape adds them all up.
+
+No label holds anything that a caller can choose freely.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.metrics_core import GaugeMetricFamily, Metric
+from prometheus_client.multiprocess import MultiProcessCollector
+
+_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, 10, 60)
+_OWN = CollectorRegistry()
+_REQUESTS = Counter(
+    "oddsmith_requests", "Requests answered.", ("method", "route", "status"), registry=_OWN
+)
+_LATENCY = Histogram(
+    "oddsmith_request_seconds",
+    "The time to an answer.",
+    ("route",),
+    buckets=_BUCKETS,
+    registry=_OWN,
+)
+_DECISIONS = Counter(
+    "oddsmith_decisions",
+    "Scores given, but for those of files.",
+    ("model", "version", "purpose", "decision"),
+    registry=_OWN,
+)
+_DROPPED = Counter(
+    "oddsmith_shadow_dropped", "Challenger scores skipped under load.", registry=_OWN
+)
+
+
+# Finding a series by its labels costs more than counting in it.
+@cache
+def _request_series(
+    method: str, route: str, status: int
+) -> tuple[Callable[[], None], Callable[[float], None]]:
+    return _REQUESTS.labels(method, route, status).inc, _LATENCY.labels(route).observe
+
+
+@cache
+def _decision_series(
+    model: str, version: int, purpose: str, decision: str | None
+) -> Callable[[], None]:
+    return _DECISIONS.labels(model, version, purpose, decision or "none").inc
+
+
+def answered(method: str, route: str, status: int, seconds: float) -> None:
+    count, observe = _request_series(method, route, status)
+    count()
+    observe(seconds)
+
+
+def decided(model: str, version: int, purpose: str, decision: str | None) -> None:
+    _decision_series(model, version, purpose, decision)()
+
+
+def shadow_dropped() -> None:
+    _DROPPED.inc()
+
+
+def exposition(jobs: Mapping[str, int] | None, backlog_bytes: int) -> bytes:
+    """`jobs` are counts by status, or None while the database is away."""
+
+    class Scrape:
+        def collect(self) -> Iterator[Metric]:
+            is_shared = "PROMETHEUS_MULTIPROC_DIR" in os.environ
+            yield from (MultiProcessCollector(None) if is_shared else _OWN).collect()  # type: ignore[no-untyped-call]
+            yield GaugeMetricFamily(
+                "oddsmith_spool_bytes",
+                "Decisions on this machine's disk that await the database.",
+                backlog_bytes,
+            )
+            yield GaugeMetricFamily(
+                "oddsmith_database_up", "Whether the database answers.", float(jobs is not None)
+            )
+            by_status = GaugeMetricFamily(
+                "oddsmith_jobs", "Jobs in the database, on all machines.", labels=["status"]
+            )
+            for status, count in (jobs or {}).items():
+                by_status.add_metric([status], count)
+            yield by_status
+
+    return generate_latest(Scrape())

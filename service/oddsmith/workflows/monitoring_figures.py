@@ -1,0 +1,74 @@
+"""The documents of monitoring, and of posted outcomes."""
+
+from datetime import UTC, date, datetime
+from typing import Annotated, Literal
+
+from pydantic import AwareDatetime, Field
+
+from oddsmith.bundle.base import Frozen
+from oddsmith.errors import Notice
+from oddsmith.registry.datasets import Dataset
+
+Moment = Annotated[
+    AwareDatetime, Field(gt=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
+]
+Period = Literal["day", "week", "month", "all"]
+Status = Literal["green", "amber", "red", "too_few", "no_reference"]
+
+
+class InputHealth(Frozen):
+    feature: str
+    missing_rate: float
+    unseen_rate: float | None
+    """Of a category."""
+    psi: float | None
+    status: Status
+
+
+class PeriodHealth(Frozen):
+    version: int
+    start: date
+    """In UTC. A week starts on Monday."""
+    volume: int
+    mean_pd: float | None
+    approval_rate: float | None
+    referral_rate: float | None
+    psi: float | None
+    """Of the score, against the training data."""
+    status: Status
+    """The worst of the score's and the inputs'."""
+    inputs: tuple[InputHealth, ...]
+
+
+class ShadowComparison(Frozen):
+    challenger: int
+    production: int
+    volume: int
+    refused: int
+    """By the challenger. The other figures are of the rest."""
+    mean_pd: float | None
+    production_mean_pd: float | None
+    mean_absolute_difference: float | None
+    rank_correlation: float | None
+    agreement: float | None
+    """The share of equal decisions, where both have a cut-off."""
+    only_challenger_approves: int | None
+    only_production_approves: int | None
+
+
+class Monitoring(Frozen):
+    model: str
+    since: datetime
+    until: datetime | None
+    periods: tuple[PeriodHealth, ...]
+    challengers: tuple[ShadowComparison, ...]
+
+
+class PostedOutcomes(Frozen):
+    received: int
+    matched: int
+    unmatched: tuple[str, ...]
+    """Up to twenty ids that no live decision of the model has. Their outcomes are not kept."""
+    dataset: Dataset | None
+    """The live decisions with every outcome posted so far."""
+    warnings: tuple[Notice, ...]

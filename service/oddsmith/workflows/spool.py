@@ -1,0 +1,106 @@
+"""Lines on this machine's disk, on their way to the database.
+
+Each process appends to a segment of its own, which it holds locked. Any process may move one that
+is not locked, so what a killed process wrote is found by the next.
+"""
+
+import asyncio
+import fcntl
+import os
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from oddsmith.errors import UnavailableError
+from oddsmith.registry.schema import new_id
+
+
+@dataclass
+class _Group:
+    lines: list[bytes] = field(default_factory=list)
+    failure: UnavailableError | None = None
+
+
+class Spool:
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._folder = folder
+        self._lock = threading.Lock()
+        self._segment: int | None = None
+        self._group = _Group()
+
+    async def append_with_others(self, line: bytes) -> None:
+        """As `append`, in one write with the lines of this turn of the event loop."""
+        (group := self._group).lines.append(line)
+        await asyncio.sleep(0)
+        if group is self._group:
+            self._group = _Group()
+            try:
+                self.append(b"".join(group.lines))
+            except UnavailableError as failure:
+                group.failure = failure
+        if group.failure:
+            raise group.failure
+
+    def append(self, line: bytes) -> None:
+        """Returns once the system has the line, which then outlives this process."""
+        if not line:
+            return
+        with self._lock:
+            try:
+                if self._segment is None:
+                    self._segment = self._new_segment()
+                if os.write(self._segment, line) == len(line):
+                    return
+            except OSError:
+                pass
+            # A line that was cut short must stay the segment's last, where it is ignored.
+            segment, self._segment = self._segment, None
+            if segment is not None:
+                os.close(segment)
+        detail = (
+            "The decision could not be logged, so it is not given. Free space on the server's disk."
+        )
+        raise UnavailableError("log_unavailable", detail)
+
+    def _new_segment(self) -> int:
+        """It gets its name only once it is locked, lest another process take it for finished."""
+        draft = self._folder / f"{new_id()}.new"
+        segment = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_APPEND | os.O_CLOEXEC, 0o600)
+        try:
+            fcntl.flock(segment, fcntl.LOCK_EX)
+            draft.rename(draft.with_suffix(".log"))
+        except OSError:
+            os.close(segment)
+            raise
+        return segment
+
+    def seal(self) -> None:
+        """Ends this process's segment, and makes it safe from a power cut."""
+        with self._lock:
+            segment, self._segment = self._segment, None
+        if segment is not None:
+            with suppress(OSError):
+                os.fsync(segment)
+            os.close(segment)
+
+    def segments(self) -> list[Path]:
+        return sorted(self._folder.glob("*.log"))
+
+    def backlog_bytes(self) -> int:
+        total = 0
+        for path in self.segments():
+            with suppress(FileNotFoundError):
+                total += path.stat().st_size
+        return total
+
+    def move(self, store: Callable[[list[str]], None]) -> None:
+        """Hands each finished segment's lines over, then deletes it. A crash may repeat one."""
+        for path in self.segments():
+            with suppress(FileNotFoundError, BlockingIOError), path.open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if os.fstat(file.fileno()).st_nlink:  # else another process has just moved it
+                    store(file.read().decode(errors="replace").split("\n")[:-1])
+                    path.unlink()

@@ -1,0 +1,15 @@
+import pytest
+
+from tests.server import Governed
+from tests.service.conftest import csv, rows  # noqa: F401
+
+
+@pytest.fixture(scope="session", params=["sqlite", "postgresql"])
+def governed(request, tmp_path_factory):
+    database = (
+        {"database_url": request.getfixturevalue("postgres")()}
+        if request.param == "postgresql"
+        else {}
+    )
+    with Governed(tmp_path_factory.mktemp("governed"), **database) as running:
+        yield running
