@@ -15,6 +15,7 @@ from oddsmith.settings import Settings
 from oddsmith.tables.description import ColumnInfo, ReadOptions
 from oddsmith.tables.reading import read_table
 from oddsmith.tables.table import Table
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.train import train
 
@@ -63,14 +64,14 @@ def as_table(frame):
     infos = (
         ColumnInfo(name=c.name, type=TYPES[type(c.dtype)], missing=c.null_count()) for c in frame
     )
-    return Table(frame, tuple(infos))
+    return Table(frame, infos=tuple(infos))
 
 
 def fit(data, **recipe):
     """The scorer and the summary."""
     table = data if isinstance(data, Table) else as_table(data)
     recipe = {"dataset": "", "target": "default", "family": "logit", "validation": None} | recipe
-    trained = train(table, Recipe.model_validate(recipe), max_terms=2000)
+    trained = train(PartedTable.of(table), Recipe.model_validate(recipe), max_terms=2000)
     return Scorer(trained.bundle), trained.summary
 
 
@@ -102,3 +103,15 @@ def refused(code, *mentions):
     assert caught.value.code == code, caught.value.detail
     for mention in mentions:
         assert mention in caught.value.detail
+
+
+def assert_alike(found, expected, rel=1e-9, path=""):
+    """Two documents are equal, but for the last digits of their numbers."""
+    if isinstance(expected, dict | list | tuple):
+        assert len(found) == len(expected), path
+        for key in expected if isinstance(expected, dict) else range(len(expected)):
+            assert_alike(found[key], expected[key], rel, f"{path}/{key}")
+    elif isinstance(expected, float):
+        assert found == pytest.approx(expected, rel=rel, abs=rel), path
+    else:
+        assert found == expected, path

@@ -1,10 +1,13 @@
 """What users are told when something is wrong (errors) or doubtful (notices)."""
 
+import errno
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from http import HTTPStatus
 from itertools import islice
+
+FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,10 @@ class OddsmithError(Exception):
         self.code = code
         self.detail = detail
         self.errors = (*(FieldError(field, detail) for field in fields), *errors)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """So that it arrives whole from a cluster's worker."""
+        return type(self).__new__, (type(self), self.detail), vars(self)
 
     @property
     def problem(self) -> Problem:

@@ -22,6 +22,8 @@ class Settings(BaseSettings):
     job_slots: PositiveInt = 2
     job_lease_seconds: PositiveFloat = 10
     job_retention_hours: PositiveFloat = 168
+    job_cache_bytes: PositiveInt = GIB
+    dask_scheduler: str | None = None
 
     four_eyes: bool | None = None
     """Without it, on once a key exists."""

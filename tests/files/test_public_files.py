@@ -6,6 +6,7 @@ from pytest import approx
 
 from oddsmith.training.exploration import ScreeningRequest
 from oddsmith.training.outcomes import read_outcomes
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.profile import profile_table
 from oddsmith.training.screening import screen
 from tests.synthetic import RATIOS, estimates, fit, read_bytes
@@ -37,7 +38,13 @@ def test_each_file_is_read_and_fitted_with_no_options(read, file):
     rows, columns, target, bad, defaults = FILES[file]
     table = read(file)
     assert table.frame.shape == (rows, columns)
-    assert read_outcomes(table, target, bad, None, None).defaults.sum() == defaults
+    assert (
+        sum(
+            p.defaults.sum()
+            for p in read_outcomes(PartedTable.of(table), target, bad, None, None).parts
+        )
+        == defaults
+    )
     assert fit(table, target=target, bad=bad, penalty=0.01)[1].statistics.lr_p_value < 1e-10
 
 
@@ -65,7 +72,7 @@ def test_the_profile_of_the_firms_is_that_of_loeffler_and_posch(firms):
 
 
 def test_the_defaults_by_range_of_market_value_are_those_of_loeffler_and_posch(firms):
-    screening = screen(firms, ScreeningRequest(target="Default"))
+    screening = screen(PartedTable.of(firms), ScreeningRequest(target="Default"))
     found = next(each for each in screening.inputs if each.feature == "ME/TL")
     assert [each.defaults for each in found.bins] == [
         46,

@@ -8,6 +8,7 @@ from sklearn.metrics import roc_auc_score
 from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 from oddsmith.training.exploration import ScreeningRequest
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.profile import profile_table
 from oddsmith.training.screening import screen
 from tests.synthetic import as_table, codes, loans
@@ -17,7 +18,7 @@ DEFAULT = DATA["default"].to_numpy()
 
 
 def screened(data, **request):
-    found = screen(as_table(data), ScreeningRequest(target="default", **request))
+    found = screen(PartedTable.of(as_table(data)), ScreeningRequest(target="default", **request))
     return found, {each.feature: each for each in found.inputs}
 
 

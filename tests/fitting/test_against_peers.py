@@ -263,7 +263,7 @@ def test_units_and_a_wild_outlier_do_not_disturb_the_solver(data):
 )
 def test_gradients_equal_finite_differences(family, make):
     random = np.random.default_rng(0)
-    rows = Rows(
+    rows = Rows.of(
         random.normal(size=(3, 80)), random.choice([-1.0, 1.0], 80), random.uniform(0.5, 2, 80)
     )
     objective, beta = make(LINKS[family]), random.normal(size=3)

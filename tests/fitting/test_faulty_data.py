@@ -61,7 +61,7 @@ def test_classes_that_barely_overlap_are_not_separated():
 
 def test_failure_to_converge_names_the_terms_that_still_moved():
     x = np.array([np.ones(len(DATA)), DATA["usage"].to_numpy()])
-    rows = Rows(x, 2 * DATA["default"].to_numpy() - 1, np.ones(len(DATA)))
+    rows = Rows.of(x, 2 * DATA["default"].to_numpy() - 1, np.ones(len(DATA)))
     with pytest.raises(NoMaximumError) as caught:
         maximise(likelihood(LOGIT), rows, max_iterations=1)
     regressors = [Regressor(name, (name,)) for name in ("one", "usage")]

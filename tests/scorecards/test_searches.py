@@ -10,9 +10,10 @@ from sklearn.linear_model import LogisticRegression
 from oddsmith.estimation.binned_rows import BinnedRows
 from oddsmith.estimation.fine_bins import fine_edges
 from oddsmith.estimation.merging import best_partition, binomial_runs, run_sums, shape_of
+from oddsmith.estimation.parts import Parts
 from oddsmith.estimation.smoothing import Effect, smooth
 from oddsmith.estimation.subsets import Candidates
-from oddsmith.estimation.weighted import median
+from oddsmith.estimation.weighted import Values
 
 ADMITS = {
     "increasing": {"increasing"},
@@ -75,25 +76,39 @@ def test_smoothing_with_a_fixed_prior_is_a_ridge_on_indicators(rows):
     positions = [random.integers(0, 5, rows), random.integers(0, 4, rows)]
     defaults = random.logistic(size=rows) < 0.3 * positions[0] - 0.4 * positions[1] - 1
     effects = [[Effect(np.eye(size), typical=0.5, conviction=1e12)] for size in (5, 4)]
-    design = BinnedRows(positions, [5, 4])
-    found = smooth(design, effects, defaults, np.ones(rows), [True, True])
+    design = BinnedRows(
+        [Parts.of(np.array_split(each, 3)) for each in positions],
+        [5, 4],
+        Parts.of((2.0 * own - 1, np.ones(len(own))) for own in np.array_split(defaults, 3)),
+    )
+    found = smooth(design, effects, [True, True])
     x = np.hstack([np.eye(5)[positions[0]], np.eye(4)[positions[1]]])
     peer = LogisticRegression(C=0.25, tol=1e-10, solver="newton-cholesky").fit(x, defaults)
-    assert design.scores(found.weights) == approx(peer.decision_function(x), abs=2e-3)
+    assert np.concatenate(list(design.scores(found.weights))) == approx(
+        peer.decision_function(x), abs=2e-3
+    )
 
 
 @pytest.mark.parametrize("rows", [5000, 300_000])
 def test_a_value_that_fills_most_of_a_column_leaves_bins_for_the_rest(rows):
     random = np.random.default_rng(1)
     x = np.where(random.random(rows) < 0.9, 0, random.lognormal(5, 1, rows))
-    edges = fine_edges(x, 32)
+    edges = fine_edges(Values.of(x), 32)
     counts = np.bincount(np.searchsorted(edges, x))
     assert len(edges) > 25 and counts[0] == (x == 0).sum() and counts[1:].max() < rows / 100
     assert max(len(repr(edge)) for edge in edges) <= 6
 
 
-@pytest.mark.parametrize("rows", [300_000, 300_001])
-def test_the_bracketed_median_is_numpys(rows):
-    x = np.random.default_rng(0).normal(size=rows)
-    for values in (x, np.sort(x), x.round(), np.where(np.arange(rows) % 15, x, 99.0)):
-        assert median(values, None) == np.median(values)
+@pytest.mark.parametrize("weighted", [False, True])
+def test_percentiles_over_parts_are_numpys_of_the_repeated_rows(weighted):
+    random, levels = np.random.default_rng(0), np.linspace(0, 1, 41)
+    x = random.normal(size=120_001)
+    counts = random.integers(1, 4 if weighted else 2, len(x))
+    for values in (x, np.sort(x), x.round(), np.where(np.arange(len(x)) % 15, x, 99.0)):
+        pieces = zip(*(np.split(each, [0, 1, 700, 9000]) for each in (values, counts)), strict=True)
+        found = Values(Parts.of((own, 1.0 * w if weighted else None) for own, w in pieces))
+        repeated = np.repeat(values, counts)
+        assert found.quantiles(levels) == approx(np.quantile(repeated, levels), abs=1e-12)
+        for level in (0, 0.5, 0.99, 1):
+            assert found.quantiles([level]) == approx(np.quantile(repeated, [level]), abs=1e-12)
+        assert found.moments.variance == approx(repeated.var(), rel=1e-12)

@@ -10,8 +10,9 @@ from pytest import approx
 from sklearn.metrics import log_loss, roc_auc_score
 
 from oddsmith.training.outcomes import read_outcomes
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.recipe import FamilyName
-from oddsmith.training.splits import Splitter
+from oddsmith.training.splits import Split, Splitter
 from oddsmith.training.validation_spec import ValidationSpec
 from tests.synthetic import as_table, codes, estimates, fit, loans, refused
 
@@ -32,9 +33,10 @@ METHODS = [
 
 
 def splits(**spec):
-    table = as_table(DATA)
+    table = PartedTable.of(as_table(DATA))
     outcomes = read_outcomes(table, "default", None, None, None)
-    return list(Splitter.of(table, ValidationSpec(**spec), outcomes, seed=0))
+    found = Splitter.of(table, ValidationSpec(**spec), outcomes, seed=0)
+    return [Split(*split.fitting, *split.testing) for split in found]
 
 
 @pytest.mark.parametrize("spec", METHODS, ids=lambda spec: spec["method"])

@@ -1,6 +1,5 @@
 """JSON answers, and RFC 9457 problem documents for every kind of failure."""
 
-import errno
 from collections.abc import Mapping
 from dataclasses import asdict
 
@@ -11,7 +10,7 @@ from starlette.requests import ClientDisconnect
 
 from oddsmith.bundle.base import encode
 from oddsmith.bundle.faults import invalid_request
-from oddsmith.errors import OddsmithError, Problem, RateLimitError, problem
+from oddsmith.errors import FULL_DISK, OddsmithError, Problem, RateLimitError, problem
 
 PROBLEM_TYPE = "application/problem+json"
 
@@ -62,7 +61,7 @@ def install_problem_handlers(app: FastAPI) -> None:
 
     @app.exception_handler(Exception)
     async def failed(_: Request, error: Exception) -> Response:
-        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+        if isinstance(error, OSError) and error.errno in FULL_DISK:
             return problem_response(
                 problem(507, "disk_full", "The server's disk is full. Free some space.")
             )

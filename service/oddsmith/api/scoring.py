@@ -18,6 +18,7 @@ from oddsmith.api.routing import Calling, IdempotencyKey, Name, Running, new_rou
 from oddsmith.bundle.base import encode
 from oddsmith.errors import InvalidError, LimitError
 from oddsmith.registry.versions import NAME_PATTERN
+from oddsmith.tables.description import ReadOptions
 from oddsmith.workflows import decisions
 from oddsmith.workflows.decision_log import Call
 from oddsmith.workflows.decisions import (
@@ -35,7 +36,7 @@ from oddsmith.workflows.decisions import (
     StatedPurpose,
 )
 from oddsmith.workflows.loaded import PRODUCTION, LoadedVersion
-from oddsmith.workflows.orders import ScoreFile
+from oddsmith.workflows.orders import ScoreDataset, ScoreFile, Scoring
 from oddsmith.workflows.service import Service
 
 router = new_router("scoring")
@@ -50,6 +51,7 @@ class BatchQuery(FileQuery):
     version: _Ref = PRODUCTION
     purpose: StatedPurpose | None = None
     """For the decision log. Without it, a file is a `portfolio` run."""
+    dataset: _Ref | None = Field(None, description="Scores a stored data set, and takes no body.")
 
 
 @router.post("/v1/models/{name}/score", response_model=Decision)
@@ -119,7 +121,6 @@ def goal_seek(
     | {200: {"description": "Results, or for a file a file.", "content": {"*/*": {}}}},
     openapi_extra={
         "requestBody": {
-            "required": True,
             "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Batch"}}}
             | FILE_BODY,
         }
@@ -133,24 +134,30 @@ async def score_batch(
     query: Annotated[BatchQuery, Query()],
     key: IdempotencyKey = None,
 ) -> Response:
-    """Scores many applicants, given as JSON or as a file. A bad row does not stop the others."""
+    """Scores many applicants, as JSON, a file or a data set. A bad row does not stop the others."""
     loaded = await run_in_threadpool(service.models.reach, call.caller, name, query.version)
     head, chunks = await _peek(request.stream())
+    if query.dataset is not None and (head or query.options != ReadOptions()):
+        detail = "A `dataset` is already read. Send no body, and no options for reading one."
+        raise InvalidError("invalid_request", detail, "dataset")
     if _is_batch(head, request.headers.get("content-type", "")):
         body = await read_json_bytes(request, chunks, service.settings)
         return await _score_applicants(service, call, loaded, body, query.purpose)
+    scoring = Scoring(
+        model=name,
+        version=loaded.version,
+        purpose=service.log.purpose_of(loaded, call.caller, query.purpose or "portfolio"),
+        request_id=None if key else call.request_id,
+    )
+    respond = partial(scored_file, service)
+    if query.dataset is not None:
+        call.caller.require("read")  # the answer holds the data set's rows
+        stored = ScoreDataset(**dict(scoring), dataset=query.dataset)
+        return await run_job(service, call, stored, query.wait, key, respond)
     with service.queue.upload() as upload:
         await receive_file(request, chunks, upload)
-        order = ScoreFile(
-            model=name,
-            version=loaded.version,
-            options=query.options,
-            purpose=service.log.purpose_of(loaded, call.caller, query.purpose or "portfolio"),
-            request_id=None if key else call.request_id,
-        )
-        return await run_job(
-            service, call, order, query.wait, key, partial(scored_file, service), upload
-        )
+        order = ScoreFile(**dict(scoring), options=query.options)
+        return await run_job(service, call, order, query.wait, key, respond, upload)
 
 
 async def _peek(chunks: AsyncIterator[bytes]) -> tuple[bytes, AsyncIterator[bytes]]:

@@ -5,22 +5,31 @@ from collections.abc import Sequence
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
+from oddsmith.estimation.parts import Parts
 from oddsmith.estimation.rows import gram
 
+Variates = tuple[Sequence[FloatArray], FloatArray]
+"""Columns, and their rows' weights."""
 
-def covariance_matrix(columns: Sequence[FloatArray], weights: FloatArray) -> FloatArray:
-    shares = weights / weights.sum()
-    means = np.array([column @ shares for column in columns])
-    covariance = np.zeros((len(columns), len(columns)))
-    for start in range(0, len(weights) if columns else 0, 8192):
-        rows = slice(start, start + 8192)
-        covariance += gram(np.array([c[rows] for c in columns]) - means[:, None], shares[rows])
+
+def covariance_matrix(parts: Parts[Variates]) -> FloatArray:
+    mass, sums = parts.sum(lambda own: (own[1].sum(), np.array([c @ own[1] for c in own[0]])))
+    means = sums / mass
+
+    def products(part: Variates) -> FloatArray:
+        (columns, weights), found = part, np.zeros((len(means), len(means)))
+        for start in range(0, len(weights) if columns else 0, 8192):
+            rows = slice(start, start + 8192)
+            found += gram(np.array([c[rows] for c in columns]) - means[:, None], weights[rows])
+        return found
+
+    covariance: FloatArray = parts.sum(products) / mass
     return covariance
 
 
-def correlation_matrix(columns: Sequence[FloatArray], weights: FloatArray) -> FloatArray:
+def correlation_matrix(parts: Parts[Variates]) -> FloatArray:
     """Pearson's. A constant column correlates with nothing."""
-    covariance = covariance_matrix(columns, weights)
+    covariance = covariance_matrix(parts)
     stds = np.sqrt(np.diag(covariance))
     stds = np.where(stds > 0, stds, 1.0)
     correlations = np.clip(covariance / stds / stds[:, None], -1, 1)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from oddsmith.bundle.base import FloatArray
+from oddsmith.estimation.weighted import Values
 
 # An edge may stray this share of a bin from its percentile to find a shorter number.
 _LEEWAY = 0.2
@@ -13,26 +13,19 @@ _LEEWAY = 0.2
 _ENOUGH_ROWS = 100_000
 
 
-def fine_edges(x: FloatArray, bins: int, tail_rows: int | None = None) -> list[float]:
-    """Upper edges of about `bins` bins of equal count. `x` may hold NaN, which is ignored.
+def fine_edges(x: Values, bins: int, tail_rows: int | None = None) -> list[float]:
+    """Upper edges of about `bins` bins of equal count. Weights play no part.
 
     A value that would fill a bin gets one to itself, and the other rows share the rest evenly.
     With `tail_rows`, the outermost bins are halved again and again down to that many rows.
     """
-    if len(x) > 2 * _ENOUGH_ROWS and len(x := x[~np.isnan(x)]) > 2 * _ENOUGH_ROWS:
-        tail_rows = tail_rows and math.ceil(tail_rows * _ENOUGH_ROWS / len(x))
-        x = x[np.sort(np.random.default_rng(0).integers(len(x), size=_ENOUGH_ROWS, dtype=np.int32))]
-    ordered = np.sort(x)
-    ordered = ordered[: np.searchsorted(ordered, np.inf, "right")]
-    if not len(ordered):
-        return []
-    starts = np.flatnonzero(np.append(True, ordered[1:] != ordered[:-1]))
-    values = ordered[starts]
+    stride = max(x.parts.sum(lambda part: len(part[0])) // _ENOUGH_ROWS, 1)
+    tail_rows = tail_rows and math.ceil(tail_rows / stride)
+    values, counts = x.frequencies(stride)
     if len(values) <= bins:
         return [short_number(a, b) for a, b in pairwise(values)]
 
-    counts = np.diff(starts, append=len(ordered))
-    heavy = counts >= len(ordered) / bins
+    heavy = counts >= counts.sum() / bins
     light_bins = max(bins - int(heavy.sum()), bins // 2)
     heavy |= counts >= max(counts[~heavy].sum() / light_bins, 2)
     light_bins = max(bins - int(heavy.sum()), bins // 2)

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from oddsmith.bundle.base import FloatArray
+from oddsmith.bundle.base import FloatArray, IntArray
 from oddsmith.bundle.links import FittedLink, Link
-from oddsmith.estimation.rows import Rows, gram
+from oddsmith.estimation.rows import RowBlock, Rows, gram
+from oddsmith.estimation.weighted import Numbers, Values
+
+_MOST_CLUSTER_SUMS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ def likelihood(link: FittedLink) -> Objective:
     """ln L = Σ w · ln F(s · b'x), where s is +1 for a default and -1 otherwise."""
 
     def evaluate(rows: Rows, beta: FloatArray) -> Evaluation:
-        def summand(block: Rows) -> tuple[FloatArray, ...]:
+        def summand(block: RowBlock) -> tuple[FloatArray, ...]:
             log_pd, slope, curvature = link.log_pds(block.signs * (beta @ block.x))
             return (
                 np.array(log_pd @ block.weights),
@@ -69,7 +73,7 @@ def firth(link: FittedLink) -> Objective:
             return Evaluation(at.log_likelihood, -np.inf, at.gradient, at.curvature, fisher)
         inverse = np.linalg.inv(fisher)
 
-        def summand(block: Rows) -> tuple[FloatArray, ...]:
+        def summand(block: RowBlock) -> tuple[FloatArray, ...]:
             weight, log_slope = link.information(beta @ block.x)
             reach = np.maximum(np.einsum("ij,ij->j", inverse @ block.x, block.x), 0)
             leverage = block.weights * weight * reach
@@ -84,29 +88,54 @@ def firth(link: FittedLink) -> Objective:
     return evaluate
 
 
-def shift_to_mean(link: Link, scores: FloatArray, weights: FloatArray, mean_pd: float) -> float:
+def shift_to_mean(link: Link, scores: Values, mean_pd: float) -> float:
     """What the scores need added for their PDs to average `mean_pd`."""
     from scipy.optimize import brentq
 
     def excess(shift: float) -> float:
-        return float(link.pds(scores + shift) @ weights / weights.sum()) - mean_pd
+        def expected(part: Numbers) -> float:
+            pds = link.pds(part[0] + shift)
+            return float(pds.sum() if part[1] is None else pds @ part[1])
+
+        return scores.parts.sum(expected) / scores.moments.mass - mean_pd
 
     # At these ends, no PD is above the mean, or none below.
     even = brentq(lambda score: link.pd(score) - mean_pd, -1e17, 1e17, maxiter=500)
-    return brentq(excess, even - scores.max() - 1, even - scores.min() + 1, xtol=1e-13, maxiter=500)
+    low, high = scores.moments.minimum, scores.moments.maximum
+    return brentq(excess, even - high - 1, even - low + 1, xtol=1e-13, maxiter=500)
 
 
-def sandwich(rows: Rows, link: FittedLink, beta: FloatArray, bread: FloatArray) -> FloatArray:
+def sandwich(
+    rows: Rows, link: FittedLink, beta: FloatArray, bread: FloatArray, is_clustered: bool
+) -> FloatArray:
     """White's (1980) covariance, or with clusters that of Liang and Zeger (1986)."""
 
-    def residuals(block: Rows) -> FloatArray:
+    def residuals(block: RowBlock) -> FloatArray:
         return block.weights * block.signs * link.log_pds(block.signs * (beta @ block.x))[1]
 
-    if rows.clusters is None:
+    if not is_clustered:
         (meat,) = rows.sum(lambda block: (gram(block.x, residuals(block) ** 2),))
         return bread @ meat @ bread
-    groups, each = int(rows.clusters.max()) + 1, residuals(rows)
-    sums = np.array([np.bincount(rows.clusters, term * each, groups) for term in rows.x])
-    small_sample = groups / (groups - 1) * (len(rows) - 1) / max(len(rows) - rows.terms, 1)
-    covariance: FloatArray = small_sample * bread @ (sums @ sums.T) @ bread
+
+    # A cluster may have rows in any part. A lot of clusters at a time has its sums brought here.
+    lots = rows.count * rows.terms // _MOST_CLUSTER_SUMS + 1
+
+    def lot_sums(lot: int, part: RowBlock) -> tuple[IntArray, FloatArray]:
+        assert part.clusters is not None
+        own = part.take(np.flatnonzero((part.clusters % 1_000_003) % lots == lot))
+        assert own.clusters is not None
+        return _by_cluster(own.clusters, own.x * residuals(own))
+
+    meat, groups = np.zeros_like(bread), 0
+    for lot in range(lots):
+        keys, parts = zip(*rows.parts.map(partial(lot_sums, lot)), strict=True)
+        _, sums = _by_cluster(np.concatenate(keys), np.hstack(parts))
+        meat, groups = meat + sums @ sums.T, groups + sums.shape[1]
+    small_sample = groups / (groups - 1) * (rows.count - 1) / max(rows.count - rows.terms, 1)
+    covariance: FloatArray = small_sample * bread @ meat @ bread
     return covariance
+
+
+def _by_cluster(clusters: IntArray, x: FloatArray) -> tuple[IntArray, FloatArray]:
+    keys, places = np.unique(clusters, return_inverse=True)
+    return keys, np.array([np.bincount(places, term, len(keys)) for term in x], np.float64)

@@ -8,7 +8,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from oddsmith.bundle.base import FloatArray
 from oddsmith.estimation.likelihood import Evaluation, Objective
-from oddsmith.estimation.rows import Rows
+from oddsmith.estimation.rows import RowBlock, Rows
 
 # Near the maximum the error is about one step, and columns have unit scale.
 _SMALL_STEP = 1e-9
@@ -49,7 +49,6 @@ def maximise(
         beta = _warm_start(objective, rows) if may_separate else np.zeros(rows.terms)
     at = objective(rows, beta)
     step = np.ones(rows.terms)
-    mass = float(rows.weights.sum())
     for iteration in range(max_iterations + 1):
         try:
             step = cho_solve(cho_factor(at.curvature), at.gradient)
@@ -57,7 +56,7 @@ def maximise(
             break
         if may_separate and iteration >= _SUSPICIOUS_ITERATION:
             _check_separation(rows, step, beta)
-        if np.abs(step).max() < tolerance or step @ at.gradient < _NO_RISE * mass:
+        if np.abs(step).max() < tolerance or step @ at.gradient < _NO_RISE * rows.mass:
             return Maximum(beta + step, at, iteration)
         for _ in range(_HALVINGS):
             with np.errstate(over="ignore", invalid="ignore"):  # a wild step is simply halved
@@ -76,10 +75,16 @@ def maximise(
 
 def _warm_start(objective: Objective, rows: Rows) -> FloatArray:
     """The fit on every sixteenth row or so, which spares about half of the full passes."""
-    if len(rows) >= _WARM_START_ROWS:
-        sample = np.sort(np.random.default_rng(0).integers(len(rows), size=len(rows) // 16))
+
+    def sample(part: RowBlock) -> RowBlock:
+        picks = np.random.default_rng(0).integers(len(part) or 1, size=len(part) // 16)
+        return part.take(np.sort(picks))
+
+    if rows.count >= _WARM_START_ROWS:
         with suppress(NoMaximumError):
-            return maximise(objective, rows.take(sample), _SUSPICIOUS_ITERATION).beta
+            return maximise(
+                objective, Rows.kept(rows.parts.map(sample)), _SUSPICIOUS_ITERATION
+            ).beta
     return np.zeros(rows.terms)
 
 
@@ -88,10 +93,12 @@ def _check_separation(rows: Rows, *directions: FloatArray, tolerance: float = 1e
 
     Under separation Newton's step turns into such a direction (Albert and Anderson, 1984).
     """
-    for direction in directions:
-        low = high = 0.0
-        for block in rows.blocks():
-            margins = block.signs * (direction @ block.x)
-            low, high = min(low, margins.min()), max(high, margins.max())
+
+    def reach(part: RowBlock) -> FloatArray:
+        margins = part.signs * (np.array(directions) @ part.x)
+        return np.array([margins.min(axis=1, initial=0), margins.max(axis=1, initial=0)])
+
+    ends = np.array(list(rows.parts.map(reach)))
+    for direction, low, high in zip(directions, ends[:, 0].min(0), ends[:, 1].max(0), strict=True):
         if high > 1e-3 and low >= -tolerance * high:
             raise NoMaximumError(direction, separated=True)

@@ -4,29 +4,27 @@ A block fits in the processor's cache, which makes the sums several times faster
 products. Solvers see nothing but `Rows.sum`, so they do not care where the blocks are.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray, IntArray
+from oddsmith.estimation.parts import Parts, total
+from oddsmith.estimation.weighted import Moments
 
 _BLOCK_CELLS = 100_000
 
 
 @dataclass(frozen=True)
-class Rows:
+class RowBlock:
     x: FloatArray
     """One row a term, one column a loan."""
     signs: FloatArray
     """+1 for a default, -1 otherwise."""
     weights: FloatArray
     clusters: IntArray | None = None
-
-    @property
-    def terms(self) -> int:
-        return len(self.x)
 
     def __len__(self) -> int:
         return len(self.signs)
@@ -35,22 +33,50 @@ class Rows:
         clusters = None if self.clusters is None else self.clusters[rows]
         return type(self)(self.x[:, rows], self.signs[rows], self.weights[rows], clusters)
 
-    def blocks(self) -> Iterator[Self]:
-        size = max(_BLOCK_CELLS // self.terms, 1024)
-        return (self.take(slice(start, start + size)) for start in range(0, len(self), size))
+    def in_cache(self) -> Iterator[Self]:
+        size = max(_BLOCK_CELLS // max(len(self.x), 1), 1024)
+        return (self.take(slice(start, start + size)) for start in range(0, len(self) or 1, size))
 
-    def sum(self, summand: Callable[[Self], tuple[FloatArray, ...]]) -> tuple[FloatArray, ...]:
-        blocks = self.blocks()
-        totals = summand(next(blocks))
-        for block in blocks:
-            totals = tuple(a + b for a, b in zip(totals, summand(block), strict=True))
-        return totals
+
+@dataclass(frozen=True)
+class Rows:
+    parts: Parts[RowBlock]
+    terms: int
+    count: int
+    mass: float
+
+    @classmethod
+    def kept(cls, parts: Parts[RowBlock]) -> Self:
+        parts = parts.kept()
+        sizes = list(parts.map(lambda part: (len(part.x), len(part), float(part.weights.sum()))))
+        return cls(parts, sizes[0][0], *total(size[1:] for size in sizes))
+
+    @classmethod
+    def of(cls, x: FloatArray, signs: FloatArray, weights: FloatArray) -> Self:
+        return cls.kept(Parts.of([RowBlock(x, signs, weights)]))
+
+    def only(self, terms: list[int]) -> Self:
+        parts = self.parts.map(lambda part: replace(part, x=part.x[terms]))
+        return replace(self, parts=parts.kept() if len(parts) == 1 else parts, terms=len(terms))
+
+    def sum(self, summand: Callable[[RowBlock], tuple[FloatArray, ...]]) -> tuple[FloatArray, ...]:
+        return self.parts.sum(lambda part: total(map(summand, part.in_cache())))
 
 
 def gram(x: FloatArray, weights: FloatArray) -> FloatArray:
     """x · diag(weights) · x'. Written with one operand, so that BLAS computes half of it."""
     rooted = x * np.sqrt(weights)
     return rooted @ rooted.T
+
+
+@dataclass(frozen=True)
+class Unscaled:
+    """A part of a design, without its intercept. Its columns may be made one at a time."""
+
+    columns: Iterable[FloatArray]
+    signs: FloatArray
+    weights: FloatArray
+    clusters: IntArray | None = None
 
 
 @dataclass(frozen=True)
@@ -61,20 +87,38 @@ class Scaling:
     scales: FloatArray
 
     @classmethod
-    def apply(cls, x: FloatArray, weights: FloatArray, has_intercept: bool) -> Self:
-        """Scales `x` in place to unit standard deviation. An intercept is its first row."""
-        centres, scales = np.zeros(len(x)), np.ones(len(x))
-        shares = weights / weights.sum()
-        for j in range(has_intercept, len(x)):
-            if has_intercept:
-                # A median, unlike a mean, leaves the bulk near zero when there is a wild outlier.
-                centres[j] = np.median(x[j, :: max(len(weights) // 1000, 1)])
-                x[j] -= centres[j]
-            square = float((x[j] * x[j]) @ shares)
-            spread = square - float(x[j] @ shares) ** 2
-            scales[j] = np.sqrt(spread if spread > 1e-12 * square else square) or 1.0
-            x[j] /= scales[j]
-        return cls(centres, scales)
+    def apply(cls, parts: Parts[Unscaled], has_intercept: bool) -> tuple[Self, Rows]:
+        """Writes the design out, with unit standard deviations. An intercept comes first."""
+
+        def described(part: Unscaled) -> tuple[list[list[float]], tuple[Moments, ...]]:
+            weights = None if (part.weights == 1).all() else part.weights
+            medians, moments = [], []
+            for column in part.columns:
+                if len(column):
+                    medians.append(float(np.median(column[:: max(len(column) // 1000, 1)])))
+                moments.append(Moments.of(column, weights))
+            return [medians] if medians else [], tuple(moments)
+
+        medians, moments = parts.sum(described)
+        # A median, unlike a mean, leaves the bulk near zero when there is a wild outlier.
+        centres = np.median(medians or [[]], axis=0) * has_intercept
+        variances, means = np.array([(m.variance, m.mean) for m in moments]).reshape(-1, 2).T
+        squares = variances + (means - centres) ** 2
+        scales = np.sqrt(np.where(variances > 1e-12 * squares, variances, squares))
+        scales[scales == 0] = 1.0
+
+        def scaled(part: Unscaled) -> RowBlock:
+            x = np.empty((has_intercept + len(scales), len(part.signs)))
+            x[0] = 1.0
+            for j, column in enumerate(part.columns):
+                np.subtract(column, centres[j], out=x[has_intercept + j])
+                x[has_intercept + j] /= scales[j]
+            return RowBlock(x, part.signs, part.weights, part.clusters)
+
+        scaling = cls(
+            np.append([0.0] * has_intercept, centres), np.append([1.0] * has_intercept, scales)
+        )
+        return scaling, Rows.kept(parts.map(scaled))
 
     def restricted(self, keep: list[int]) -> Self:
         return type(self)(self.centres[keep], self.scales[keep])

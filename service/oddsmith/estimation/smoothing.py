@@ -12,8 +12,7 @@ import numpy as np
 from scipy.linalg import block_diag, cho_solve
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from oddsmith.bundle.base import BoolArray, FloatArray
-from oddsmith.bundle.links import LOGIT
+from oddsmith.bundle.base import FloatArray
 from oddsmith.estimation.binned_rows import BinnedRows
 
 _MAX_STEPS = 60
@@ -54,8 +53,6 @@ class Smoothed:
 def smooth(
     rows: BinnedRows,
     effects: Sequence[Sequence[Effect]],
-    defaults: BoolArray,
-    weights: FloatArray,
     required: Sequence[bool],
 ) -> Smoothed:
     """`effects` and `required` have one entry an input. A required input is never dropped."""
@@ -66,23 +63,18 @@ def smooth(
     ends = np.cumsum([block.shape[1] for block in blocks]).tolist()
     columns = [slice(end - b.shape[1], end) for end, b in zip(ends, blocks, strict=True)]
     variances = np.concatenate([*(prior.typical for prior in priors), [_INTERCEPT_VARIANCE]])
-    signs, weights = 2.0 * defaults - 1, weights * min(1.0, _LARGEST_MASS / weights.sum())
+    damping = min(1.0, _LARGEST_MASS / (rows.goods + rows.bads))
 
     def reduced(matrix: FloatArray) -> FloatArray:
         """matrix · basis, without multiplying the zeros."""
         parts = (matrix[:, span] @ block for span, block in zip(rows.spans, blocks, strict=True))
         return np.hstack([*parts, matrix @ intercept])
 
-    def evaluate(coefficients: FloatArray) -> tuple[float, FloatArray, FloatArray]:
-        log_pds, slopes, curvatures = LOGIT.log_pds(signs * rows.scores(basis @ coefficients))
-        return float(log_pds @ weights), weights * signs * slopes, weights * curvatures
-
     coefficients = np.zeros(len(variances))
-    coefficients[-1] = np.log((weights @ defaults) / (weights @ ~defaults))
-    value, slopes, curvatures = evaluate(coefficients)
+    coefficients[-1] = np.log(rows.bads / rows.goods)
+    at = rows.likelihood(basis @ coefficients)
     for iteration in range(1, _MAX_STEPS + 1):  # noqa: B007
-        gradient, diagonal = rows.sums(slopes, curvatures)
-        curvature = rows.products(curvatures, diagonal)
+        gradient, curvature = (damping * each for each in rows.derivatives(at))
         precision = reduced(reduced(curvature).T)
         pull = basis.T @ gradient + precision @ coefficients
         root = dtrtri(_factor(precision, variances), lower=True, overwrite_c=True)[0]
@@ -96,10 +88,10 @@ def smooth(
         if step @ precision @ step / 2 < _NO_RISE:
             break
         step *= min(1.0, _LONGEST_STEP / np.abs(basis @ step).max())
-        before = value - float(coefficients**2 @ (0.5 / variances))
+        before = damping * at.value - float(coefficients**2 @ (0.5 / variances))
         for _ in range(30):
-            value, slopes, curvatures = evaluate(coefficients + step)
-            if value - float((coefficients + step) ** 2 @ (0.5 / variances)) >= before:
+            at = rows.likelihood(basis @ (coefficients + step))
+            if damping * at.value - float((coefficients + step) ** 2 @ (0.5 / variances)) >= before:
                 break
             step /= 2
         coefficients = coefficients + step

@@ -7,7 +7,8 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -15,8 +16,11 @@ import orjson
 from pydantic import BaseModel
 
 from oddsmith import logs
-from oddsmith.errors import OddsmithError, Problem, UnavailableError, problem
+from oddsmith.errors import FULL_DISK, OddsmithError, Problem, UnavailableError, problem
+from oddsmith.estimation.parts import Runner
+from oddsmith.jobs.cluster import cluster_runner
 from oddsmith.jobs.queue import remove
+from oddsmith.jobs.spilling import SpillingRunner
 from oddsmith.registry import jobs
 from oddsmith.registry.database import Database, Transaction
 from oddsmith.registry.parts import add_part
@@ -33,6 +37,17 @@ class Attempt:
     def __init__(self, job: jobs.JobRecord, database: Database, settings: Settings) -> None:
         self.job, self.database, self.settings = job, database, settings
         self._reported = 0.0
+        self.resources = ExitStack()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Attempt, (self.job, self.database, self.settings)
+
+    @cached_property
+    def runner(self) -> Runner:
+        """Where this job works on a data set's parts."""
+        if self.settings.dask_scheduler is None:
+            return SpillingRunner(self.settings.job_cache_bytes, self.settings.upload_dir)
+        return self.resources.enter_context(cluster_runner(self.settings.dask_scheduler))
 
     @property
     def upload(self) -> Path:
@@ -47,8 +62,11 @@ class Attempt:
     def store_parts(self, contents: Iterable[bytes]) -> None:
         """One transaction a part, so that a large file never keeps other writers waiting."""
         for position, content in enumerate(contents):
-            with self._held(stage="storing") as transaction:
-                add_part(transaction, self.job.id, position, content)
+            self.store_part(position, content)
+
+    def store_part(self, position: int, content: bytes) -> None:
+        with self._held(stage="storing") as transaction:
+            add_part(transaction, self.job.id, position, content)
 
     def finish(self, store: Callable[[Transaction], BaseModel]) -> None:
         """Stores the result and ends the job in one transaction, so that it happens only once."""
@@ -107,7 +125,8 @@ def serve_attempts(handlers: Mapping[str, Handler]) -> None:
 
 def _run(handler: Handler, attempt: Attempt) -> None:
     try:
-        handler(attempt)
+        with attempt.resources:
+            handler(attempt)
     except LostJobError:
         raise
     except OddsmithError as error:
@@ -117,7 +136,10 @@ def _run(handler: Handler, attempt: Attempt) -> None:
     except MemoryError:
         detail = "The job ran out of memory. Use fewer rows or columns, or a larger machine."
         attempt.fail(problem(422, "out_of_memory", detail))
-    except Exception:
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in FULL_DISK:
+            detail = "The job ran out of disk. Free space in `data_dir`, and send it again."
+            return attempt.fail(problem(422, "disk_full", detail))
         log.exception("Job %s failed", attempt.job.id)
         detail = (
             "The job failed by a fault of the service. Its log has the cause, under "

@@ -4,6 +4,7 @@ import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ _SQLITE_PATIENCE_SECONDS = 60
 
 class Database:
     def __init__(self, address: str) -> None:
+        self._address = address
         try:
             url = make_url(address)
         except (exc.ArgumentError, ValueError):
@@ -68,8 +70,17 @@ class Database:
             detail = f"The database is not available ({cause}). Try again shortly."
             raise UnavailableError("database_unavailable", detail) from error
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """A cluster's worker opens the same database, once."""
+        return _opened, (self._address,)
+
     def close(self) -> None:
         self._engine.dispose()
+
+
+@cache
+def _opened(address: str) -> Database:
+    return Database(address)
 
 
 def upsert(transaction: Transaction, table: Table) -> postgresql.Insert | sqlite.Insert:

@@ -2,25 +2,29 @@
 
 from collections.abc import Iterator
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, select
 
-from oddsmith.registry.database import Database, Transaction
+from oddsmith.registry.database import Database, Transaction, upsert
 from oddsmith.registry.schema import parts
 
 
 def add_part(transaction: Transaction, owner: str, position: int, content: bytes) -> None:
-    transaction.execute(insert(parts).values(owner=owner, position=position, content=content))
+    """A part that is there stays: a cluster may do a task twice."""
+    row = {"owner": owner, "position": position, "content": content}
+    transaction.execute(upsert(transaction, parts).values(row).on_conflict_do_nothing())
+
+
+def read_part(database: Database, owner: str, position: int) -> bytes | None:
+    with database.read() as transaction:
+        content: bytes | None = transaction.scalar(
+            select(parts.c.content).where(parts.c.owner == owner, parts.c.position == position)
+        )
+    return content
 
 
 def read_parts(database: Database, owner: str, start: int = 0) -> Iterator[bytes]:
     """One short transaction a part, so that a slow reader holds no connection."""
-    while True:
-        with database.read() as transaction:
-            content = transaction.scalar(
-                select(parts.c.content).where(parts.c.owner == owner, parts.c.position == start)
-            )
-        if content is None:
-            return
+    while (content := read_part(database, owner, start)) is not None:
         yield content
         start += 1
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from oddsmith.errors import InvalidError, Notice, OddsmithError
+from oddsmith.errors import FULL_DISK, InvalidError, Notice, OddsmithError
 from oddsmith.settings import Settings
 from oddsmith.tables.cells import Cells, cell_text
 from oddsmith.tables.column_types import ColumnTyper, plain_column
@@ -45,7 +45,7 @@ def read_table(path: Path, options: ReadOptions, settings: Settings) -> tuple[Ta
     if cells.read_as.format in _GRIDS:
         commas = any(info.type == "number" and info.notation.decimal == "," for info in infos)
         cells.decided(decimal="," if commas else ".")
-    table = Table(pl.DataFrame(columns), tuple(infos))
+    table = Table(pl.DataFrame(columns), infos=tuple(infos))
     notices = tuple(cells.notices)
     return table, TableInfo(
         rows=len(table), columns=table.infos, read_as=cells.read_as, warnings=notices
@@ -84,7 +84,7 @@ def _uncut_cells(path: Path, options: ReadOptions, settings: Settings) -> Cells:
         except (OddsmithError, MemoryError, KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:
-            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EMFILE):
+            if isinstance(error, OSError) and error.errno in (*FULL_DISK, errno.EMFILE):
                 raise
             # Each parser fails in ways of its own, and a panic in Rust is not an Exception.
             raise unreadable("The file is damaged or cut short.") from error

@@ -11,23 +11,25 @@ import numpy as np
 import orjson
 import polars as pl
 
-from oddsmith.bundle.base import FloatArray, number_text
+from oddsmith.bundle.base import UNSEEN, FloatArray, number_text
 from oddsmith.bundle.categories import category_key
 from oddsmith.errors import InvalidError, Notice, quoted, suggestion
 from oddsmith.tables.description import ColumnInfo
 
-_PART_CELLS = 2_000_000
+_PART_CELLS, _FEWEST_PART_ROWS = 2_000_000, 2_000
 
 
-@dataclass(frozen=True)
-class Table:
-    frame: pl.DataFrame
+@dataclass(frozen=True, kw_only=True)
+class Heading:
+    """What is known of a table without its rows."""
+
     infos: tuple[ColumnInfo, ...]
     notices: tuple[Notice, ...] = ()
     """What the reader said of it."""
 
-    def __len__(self) -> int:
-        return self.frame.height
+    @property
+    def names(self) -> list[str]:
+        return list(self._by_name)
 
     @cached_property
     def _by_name(self) -> dict[str, ColumnInfo]:
@@ -46,41 +48,45 @@ class Table:
         """What holds for anything that is learnt from these rows."""
         return [each for each in self.notices if each.code == "only_approved"]
 
-    def numbers(self, name: str) -> FloatArray:
-        """Numbers, days since 1970, or 0 and 1; NaN where missing."""
-        return self.frame[name].to_physical().cast(pl.Float64).to_numpy()
-
-    def categories(self, name: str) -> tuple[FloatArray, tuple[str, ...]]:
-        """Any column as codes into its labels, which come most frequent first."""
-        values = self._counts(name)["value"]
-        found: dict[str, tuple[int, str]] = {}
-        labels = (self._label(name, value) for value in values)
-        codes = [found.setdefault(category_key(x), (len(found), x))[0] for x in labels]
-        coded = self.frame[name].replace_strict(
-            values, codes, default=None, return_dtype=pl.Float64
-        )
-        return coded.cast(pl.Float64).to_numpy(), tuple(label for _, label in found.values())
-
-    def most_frequent(self, name: str, limit: int) -> tuple[int, list[tuple[str, int]]]:
-        """The number of distinct values, and the commonest with their counts."""
-        counts = self._counts(name)
-        return counts.height, [(self._label(name, v), n) for v, n in counts.head(limit).iter_rows()]
-
-    def _counts(self, name: str) -> pl.DataFrame:
-        counts = self.frame[name].alias("value").drop_nulls().value_counts()
-        return counts.sort("count", "value", descending=[True, False])
-
-    def _label(self, name: str, value: object) -> str:
+    def label(self, name: str, value: object) -> str:
         if isinstance(value, bool):
             return (self._by_name[name].words or ("false", "true"))[value]
         return number_text(value) if isinstance(value, float) else str(value)
 
-    def distinct(self, name: str) -> int:
-        return self.frame[name].drop_nulls().n_unique()
+
+@dataclass(frozen=True)
+class Table(Heading):
+    frame: pl.DataFrame
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def numbers(self, name: str) -> FloatArray:
+        """Numbers, days since 1970, or 0 and 1; NaN where missing."""
+        return self.frame[name].to_physical().cast(pl.Float64).to_numpy()
+
+    def codes(self, name: str, labels: Sequence[str]) -> FloatArray:
+        """Any column as positions among these labels; NaN where missing, and -1 for others."""
+        positions = {category_key(label): float(k) for k, label in enumerate(labels)}
+        values = self.frame[name].drop_nulls().unique()
+        codes = [positions.get(category_key(self.label(name, v)), UNSEEN) for v in values]
+        coded = self.frame[name].replace_strict(
+            values, codes, default=None, return_dtype=pl.Float64
+        )
+        return coded.cast(pl.Float64).to_numpy()
+
+    def most_frequent(self, name: str, limit: int) -> tuple[int, list[tuple[str, int]]]:
+        """The number of distinct values, and the commonest with their counts."""
+        counts = self.counts(name)
+        return counts.height, [(self.label(name, v), n) for v, n in counts.head(limit).iter_rows()]
+
+    def counts(self, name: str) -> pl.DataFrame:
+        counts = self.frame[name].alias("value").drop_nulls().value_counts()
+        return counts.sort("count", "value", descending=[True, False])
 
     @property
     def part_rows(self) -> int:
-        return max(_PART_CELLS // self.frame.width, 1)
+        return max(_PART_CELLS // self.frame.width, _FEWEST_PART_ROWS)
 
     def parts(self) -> Iterator[bytes]:
         for rows in self.frame.iter_slices(self.part_rows):
@@ -91,7 +97,7 @@ class Table:
     @classmethod
     def from_parts(cls, parts: Iterable[bytes], infos: Sequence[ColumnInfo]) -> Self:
         frames = [pl.read_parquet(part) for part in parts]
-        return cls(pl.concat(frames) if frames else pl.DataFrame(), tuple(infos))
+        return cls(pl.concat(frames) if frames else pl.DataFrame(), infos=tuple(infos))
 
     def digest(self) -> str:
         """SHA-256 of the names, types and values, and so the same whatever the file's format."""

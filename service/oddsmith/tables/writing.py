@@ -66,8 +66,9 @@ def _defused(text: pl.Series) -> pl.Series:
     return text.zip_with(~risky.fill_null(False), "'" + text) if risky.any() else text
 
 
-def csv_bytes(frame: pl.DataFrame) -> bytes:
-    return b"".join(_csv_pieces(frame, ReadAs(format="csv"), "utf-8"))
+def csv_bytes(frame: pl.DataFrame, has_header: bool = True) -> bytes:
+    header, *rows = _csv_pieces(frame, ReadAs(format="csv"), "utf-8")
+    return b"".join([header * has_header, *rows])
 
 
 def _write_csv(frame: pl.DataFrame, read_as: ReadAs, encoding: str, path: Path) -> None:

@@ -11,12 +11,13 @@ from oddsmith.bundle.links import FittedLink
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import BinnedTerm, DummyFactor, Factor, NumberFactor
 from oddsmith.bundle.variables import Variable
-from oddsmith.estimation.rows import Scaling
+from oddsmith.estimation.parts import Parts, total
+from oddsmith.estimation.rows import RowBlock, Scaling
 from oddsmith.scoring.evaluator import derive_column
 from oddsmith.training.design import Regressor
 from oddsmith.training.identification import Design
 from oddsmith.training.inference import z_test
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Part, Sample
 from oddsmith.training.summary import MarginalEffect, MarginalEffects
 
 
@@ -29,40 +30,84 @@ def marginal_effects(
     covariance: FloatArray,
 ) -> MarginalEffects:
     """`beta` and `covariance` are those of the original columns."""
-    weights = sample.population_weights / sample.population_weights.sum()
-    average = _Applicants(
-        bundle,
-        design.regressors,
-        link,
-        beta,
-        covariance,
-        sample.columns,
-        design.rows.x,
-        design.scaling,
-        weights,
-        {},
+    population, regressors, scaling = sample.population, design.regressors, design.scaling
+    mass = sum(sample.masses(population))
+
+    def applicants(part: Part, rows: RowBlock) -> _Applicants:
+        weights = population(part) / mass
+        return _Applicants(
+            bundle, regressors, link, beta, part.columns, rows.x, scaling, weights, {}
+        )
+
+    everyone = sample.parts.zip(design.rows.parts, applicants)
+    at_means = _at_means(everyone, bundle, regressors, link, beta)
+    return MarginalEffects(
+        average=tuple(_tested(list(everyone.map(_Applicants.sums)), covariance)),
+        at_means=tuple(_tested([at_means.sums()], covariance)),
     )
 
-    # The applicant at the means has each number at its mean, and each dummy at its share.
-    columns = {}
-    for spec in bundle.inputs:
-        x, rows = sample.ordinary(spec)
-        columns[spec.name] = np.array(
-            [x @ weights[rows] / weights[rows].sum() if len(x) else np.nan]
+
+def _at_means(
+    everyone: "Parts[_Applicants]",
+    bundle: Bundle,
+    regressors: list[Regressor],
+    link: FittedLink,
+    beta: FloatArray,
+) -> "_Applicants":
+    """One applicant with each number at its mean, and each dummy at its share."""
+    dummies = list({f: None for r in regressors for f in r.factors if isinstance(f, DummyFactor)})
+
+    def sums(some: _Applicants) -> tuple[FloatArray, FloatArray, FloatArray]:
+        raw = (spec.ordinary(some.columns[spec.name]) for spec in bundle.inputs)
+        return (
+            np.array([(np.nan_to_num(x) @ some.weights, ~np.isnan(x) @ some.weights) for x in raw]),
+            np.array([some.level(dummy) @ some.weights for dummy in dummies]),
+            some.project(some.weights),
         )
+
+    inputs, shares, means = everyone.sum(sums)
+    columns = {
+        spec.name: np.array([amount / mass if mass else np.nan])
+        for spec, (amount, mass) in zip(bundle.inputs, inputs, strict=True)
+    }
     columns |= {d.name: derive_column(d, bundle.variables, columns) for d in bundle.derived}
-    dummies = {f for r in design.regressors for f in r.factors if isinstance(f, DummyFactor)}
-    shares: dict[Factor, float] = {f: float(average.level(f) @ weights) for f in dummies}
-    unscaled = Scaling(np.zeros(len(beta)), np.ones(len(beta)))
-    x = average.project(weights)[:, None]
-    at_means = replace(
-        average, columns=columns, x=x, scaling=unscaled, weights=np.ones(1), shares=shares
-    )
-    for j, regressor in enumerate(design.regressors):
+    x, unscaled = means[:, None], Scaling(np.zeros(len(beta)), np.ones(len(beta)))
+    levels: dict[Factor, float] = dict(zip(dummies, shares.tolist(), strict=True))
+    found = _Applicants(bundle, regressors, link, beta, columns, x, unscaled, np.ones(1), levels)
+    for j, regressor in enumerate(regressors):
         if regressor.factors:
-            x[j] = at_means.product(regressor.factors)
-    with np.errstate(all="ignore"):
-        return MarginalEffects(average=tuple(average.effects()), at_means=tuple(at_means.effects()))
+            x[j] = found.product(regressor.factors)
+    return found
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """One effect, summed over some applicants with their weights."""
+
+    fields: dict[str, object]
+    mass: float
+    effect: float
+    gradient: FloatArray
+    elasticity: float = math.nan
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums(
+            self.fields,
+            self.mass + other.mass,
+            self.effect + other.effect,
+            self.gradient + other.gradient,
+            self.elasticity + other.elasticity,
+        )
+
+
+def _tested(parts: list[tuple[_Sums, ...]], covariance: FloatArray) -> Iterator[MarginalEffect]:
+    for sums in total(parts):
+        if sums.mass and math.isfinite(effect := sums.effect / sums.mass):
+            with np.errstate(all="ignore"):
+                variance = float(sums.gradient @ covariance @ sums.gradient) / sums.mass**2
+            elasticity = sums.elasticity / sums.mass if math.isfinite(sums.elasticity) else None
+            figures = {"effect": effect, "elasticity": elasticity} | z_test(effect, variance)
+            yield MarginalEffect.model_validate(sums.fields | figures)
 
 
 @dataclass(frozen=True)
@@ -71,7 +116,6 @@ class _Applicants:
     regressors: list[Regressor]
     link: FittedLink
     beta: FloatArray
-    covariance: FloatArray
     columns: Mapping[str, FloatArray]
     x: FloatArray
     scaling: Scaling
@@ -95,27 +139,27 @@ class _Applicants:
         column: FloatArray = self.x[j] * self.scaling.scales[j] + self.scaling.centres[j]
         return column
 
-    def effects(self) -> Iterator[MarginalEffect]:
+    def sums(self) -> tuple[_Sums, ...]:
+        with np.errstate(all="ignore"):
+            return tuple(self._effects())
+
+    def _effects(self) -> Iterator[_Sums]:
         scores = (self.beta * self.scaling.scales) @ self.x + self.beta @ self.scaling.centres
         density, bend = self.link.densities(scores)
         relative = self.link.log_pds(scores)[1]
         for variable in self.bundle.variables.values():
-            found: list[tuple[dict[str, object], float, FloatArray]] = []
             if variable.type == "category":
-                found += self._category_effects(variable, scores)
+                yield from self._category_effects(variable, scores)
             else:
-                found += self._derivative(variable, density, bend, relative)
-                found += self._step(variable, scores)
-            for fields, effect, gradient in found:
-                if math.isfinite(effect):
-                    test = z_test(effect, float(gradient @ self.covariance @ gradient))
-                    yield MarginalEffect.model_validate(
-                        {"feature": variable.name, "effect": effect} | fields | test
-                    )
+                yield from self._derivative(variable, density, bend, relative)
+                yield from self._step(variable, scores)
+
+    def _change(self, fields: dict[str, object], effect: float, gradient: FloatArray) -> _Sums:
+        return _Sums(fields, float(self.weights.sum()), effect, gradient)
 
     def _derivative(
         self, variable: Variable, density: FloatArray, bend: FloatArray, relative: FloatArray
-    ) -> Iterator[tuple[dict[str, object], float, FloatArray]]:
+    ) -> Iterator[_Sums]:
         """Averaged over the rows that have an ordinary value, since only those can move."""
         name, variables = variable.name, self.bundle.variables
         if variable not in self.bundle.inputs:
@@ -145,16 +189,18 @@ class _Applicants:
             return
         x = variable.ordinary(self.columns[name])
         weights = np.where(np.isnan(x), 0.0, self.weights)
-        weights /= weights.sum()
         moved = weights * sum(self.beta[j] * slope for j, slope in slopes.items())
         gradient = self.project(moved * bend)
         for j, slope in slopes.items():
             gradient[j] += (weights * density) @ slope
         elasticity = float((moved * relative) @ np.where(np.isnan(x), 0.0, x))
-        fields: dict[str, object] = {"kind": "derivative"}
-        if variable.type == "number" and math.isfinite(elasticity):
-            fields["elasticity"] = elasticity
-        yield fields, float(moved @ density), gradient
+        yield _Sums(
+            {"feature": name, "kind": "derivative"},
+            float(weights.sum()),
+            float(moved @ density),
+            gradient,
+            elasticity if variable.type == "number" else math.nan,
+        )
 
     def _mean_pd(
         self, scores: FloatArray, columns: Mapping[int, FloatArray]
@@ -166,9 +212,7 @@ class _Applicants:
             gradient[j] = column[0] * pull.sum() if len(column) == 1 else column @ pull
         return float(self.weights @ self.link.pds(scores)), gradient
 
-    def _category_effects(
-        self, variable: Variable, scores: FloatArray
-    ) -> Iterator[tuple[dict[str, object], float, FloatArray]]:
+    def _category_effects(self, variable: Variable, scores: FloatArray) -> Iterator[_Sums]:
         """Everyone in one category, against everyone in the reference."""
         name = variable.name
         touching = {j: r for j, r in enumerate(self.regressors) if name in r.features}
@@ -190,11 +234,10 @@ class _Applicants:
             if columns:
                 changed = scores + sum(self.beta[j] * column for j, column in columns.items())
                 pd, gradient = self._mean_pd(changed, cleared | columns)
-                yield {"kind": "category", "category": label}, pd - base, gradient - base_gradient
+                fields: dict[str, object] = {"feature": name, "kind": "category", "category": label}
+                yield self._change(fields, pd - base, gradient - base_gradient)
 
-    def _step(
-        self, variable: Variable, scores: FloatArray
-    ) -> Iterator[tuple[dict[str, object], float, FloatArray]]:
+    def _step(self, variable: Variable, scores: FloatArray) -> Iterator[_Sums]:
         """Everyone one range higher, except those in the highest."""
         name = variable.name
         touching = {
@@ -221,4 +264,4 @@ class _Applicants:
             self._mean_pd(scores, {}),
             self._mean_pd(changed, columns),
         )
-        yield {"kind": "step"}, pd - base, gradient - base_gradient
+        yield self._change({"feature": name, "kind": "step"}, pd - base, gradient - base_gradient)

@@ -4,12 +4,11 @@ import math
 
 from oddsmith.bundle.model import Bundle
 from oddsmith.errors import Notice, quoted
-from oddsmith.estimation import weighted
 from oddsmith.scoring.outcome import Outcome
-from oddsmith.tables.table import Table
 from oddsmith.training.assessment import BackTestFigures, OutcomeSpec
 from oddsmith.training.distributions import stability
 from oddsmith.training.loans import read_loans
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.sample import Sample
 from oddsmith.training.summary import Summary
 from oddsmith.training.uploaded import with_fitted_pds
@@ -20,15 +19,15 @@ from oddsmith.validation.scored import Scored
 def was_fitted_on(trained: Summary, scored: Scored, sample: Sample) -> bool:
     """Knows the training loans in another order or file, by their count, defaults and mean PD."""
     fit, level = trained.statistics, trained.in_sample and trained.in_sample.calibration
-    if not fit or not level or (fit.rows, fit.defaults) != (len(sample), sample.defaults.sum()):
+    if not fit or not level or (fit.rows, fit.defaults) != (len(sample), sample.census.defaults):
         return False
     return math.isclose(
-        level.mean_pd, weighted.mean(scored.pds, scored.mass), rel_tol=1e-4
+        level.mean_pd, scored.pds @ scored.mass / scored.mass.sum(), rel_tol=1e-4
     ) and math.isclose(level.brier, scored.brier, rel_tol=1e-4)
 
 
 def back_test(
-    table: Table,
+    table: PartedTable,
     spec: OutcomeSpec,
     bundle: Bundle,
     trained: Summary,
@@ -37,7 +36,7 @@ def back_test(
 ) -> BackTestFigures:
     loans = read_loans(table, [bundle], spec)
     (sample,), notices = loans.samples, doubts + loans.notices
-    totals = sample.ranking(bundle)
+    totals = sample.ranking(sample.totals(bundle))
     ranked = bundle
     if bundle.link is None:
         ranked = with_fitted_pds(bundle, sample)
@@ -47,7 +46,7 @@ def back_test(
     in_sample = in_sample or was_fitted_on(trained, scored, sample)
     figures = performance(scored, bundle, in_sample)
     if not scored.has_both_classes:
-        found = "only defaults" if sample.defaults.any() else "no defaults"
+        found = "only defaults" if sample.census.defaults else "no defaults"
         message = f"{quoted(spec.target)} holds {found}, so discrimination cannot be measured."
         notices.append(Notice("one_class", "target", message))
     if in_sample:
@@ -58,7 +57,7 @@ def back_test(
         in_sample=in_sample,
         outcome=spec,
         rows=len(sample),
-        defaults=int(sample.defaults.sum()),
+        defaults=sample.census.defaults,
         row_counts=loans.counts,
         stability=stability(sample, totals, bundle, trained),
         warnings=tuple(notices),

@@ -11,9 +11,9 @@ from oddsmith.bundle.terms import Bin, Bounds
 from oddsmith.bundle.variables import Variable
 from oddsmith.errors import Notice, quoted
 from oddsmith.estimation.merging import Shape
-from oddsmith.estimation.weighted import as_counts
+from oddsmith.estimation.parts import Parts, total
 from oddsmith.scoring.terms import BinFinder
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Part, Sample
 from oddsmith.training.summary import Characteristic, ScorecardBin
 from oddsmith.validation.evidence import information_value, weight_of_evidence
 from oddsmith.validation.ranking import ordered_auc
@@ -29,12 +29,17 @@ class Tally:
     bads: FloatArray
 
     @classmethod
-    def of(cls, sample: Sample, positions: IntArray, size: int) -> Self:
-        cells = 2 * positions.astype(np.intp) + sample.defaults
-        counts = np.bincount(cells, minlength=2 * size).astype(np.float64)
-        mass = counts
-        if sample.weights is not None:
-            mass = np.bincount(cells, as_counts(sample.weights), 2 * size).astype(np.float64)
+    def of(cls, sample: Sample, positions: Parts[IntArray], size: int) -> Self:
+        weighting = sample.counts
+
+        def counted(part: Part, own: IntArray) -> FloatArray:
+            cells = 2 * own.astype(np.intp) + part.defaults
+            mass = counts = np.bincount(cells, minlength=2 * size)
+            if part.weights is not None:
+                mass = np.bincount(cells, weighting(part), 2 * size)
+            return np.array([counts, mass], np.float64)
+
+        counts, mass = total(sample.parts.zip(positions, counted))
         return cls(counts[0::2] + counts[1::2], counts[1::2], mass[0::2], mass[1::2])
 
     def merged(self, targets: IntArray, size: int) -> Self:
@@ -64,8 +69,9 @@ class Tally:
         return bool(enough and (is_sorted or self.bads[pure].sum() >= 0.4 * self.bads.sum()))
 
 
-def positions_in(sample: Sample, variable: Variable, bins: Sequence[Bounds]) -> IntArray:
-    return BinFinder(bins, variable).many(sample.columns[variable.name])
+def positions_in(sample: Sample, variable: Variable, bins: Sequence[Bounds]) -> Parts[IntArray]:
+    finder = BinFinder(bins, variable)
+    return sample.parts.map(lambda part: finder.many(part.columns[variable.name]))
 
 
 def characteristic(

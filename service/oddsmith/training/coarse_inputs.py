@@ -17,7 +17,7 @@ from oddsmith.training.bins import Tally, characteristic
 from oddsmith.training.fine_inputs import FineInput
 from oddsmith.training.fit import Fit, Remarks
 from oddsmith.training.inference import fit_statistics
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Sample
 from oddsmith.training.summary import Summary
 
 
@@ -150,15 +150,15 @@ def flat_fit(sample: Sample, family: str, inputs: Sequence[FineInput], remarks: 
     remarks.left_out = [each for each in remarks.left_out if each.column != first.fine.name]
     message = "No input says anything about the target, so everyone gets the average PD."
     remarks.warn("no_signal", None, message)
-    rate, weights = sample.default_rate, sample.row_weights
-    value = float(weights.sum()) * (rate * math.log(rate) + (1 - rate) * math.log1p(-rate))
+    rate = sample.default_rate
+    value = sample.census.mass * (rate * math.log(rate) + (1 - rate) * math.log1p(-rate))
     return table_fit(
         sample,
         family,
         math.log(rate / (1 - rate)),
         [first.weighed(np.zeros(first.size))],
         remarks,
-        lambda: Summary(statistics=fit_statistics(sample, weights, value, 1)),
+        lambda: Summary(statistics=fit_statistics(sample, AS_GIVEN, value, 1)),
     )
 
 

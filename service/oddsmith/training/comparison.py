@@ -10,12 +10,11 @@ from oddsmith.bundle.base import BoolArray, FloatArray, IntArray
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import BinnedTerm, CurveTerm, ProductTerm
-from oddsmith.estimation.weighted import as_counts
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.training.assessment import AucTest, Contender, Pair, Swap, Swaps
 from oddsmith.training.inference import z_test
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Part, Sample
 from oddsmith.training.summary import Statistics
 from oddsmith.validation.calibration import chi_square_test
 from oddsmith.validation.discrimination import delong_variance
@@ -39,9 +38,17 @@ class Entry:
     sample: Sample
 
     @cached_property
+    def loans(self) -> Part:
+        return self.sample.whole()
+
+    @cached_property
+    def counts(self) -> FloatArray:
+        return self.sample.counts(self.loans)
+
+    @cached_property
     def _results(self) -> tuple[Evaluator, FloatArray]:
         evaluator = Evaluator(self.bundle)
-        return evaluator, evaluator.totals(self.sample.columns)
+        return evaluator, evaluator.totals(self.loans.columns)
 
     @cached_property
     def pds(self) -> FloatArray:
@@ -57,7 +64,7 @@ class Entry:
     @cached_property
     def scored(self) -> Scored:
         evaluator, totals = self._results
-        ranking = Ranking.of(totals, self.sample.defaults, as_counts(self.sample.row_weights))
+        ranking = Ranking.of(totals, self.loans.defaults, self.counts)
         return Scored.of(evaluator.outcome, ranking, self.sample.good_weight)
 
     @cached_property
@@ -66,7 +73,7 @@ class Entry:
         scored = self.scored
         positions = np.searchsorted(scored.pds, self.pds).clip(max=len(scored.pds) - 1)
         safer_goods, safer_bads = (share_below(c)[positions] for c in (scored.goods, scored.bads))
-        places: FloatArray = np.where(self.sample.defaults, safer_goods, 1 - safer_bads)
+        places: FloatArray = np.where(self.loans.defaults, safer_goods, 1 - safer_bads)
         return places
 
     @property
@@ -74,9 +81,7 @@ class Entry:
         """As a fit to these loans would report it."""
         sample, pds = self.sample, self.pds.clip(1e-300, 1 - 1e-16)
         scores = np.log(pds / (1 - pds)) - sample.oversampling_shift
-        return float(
-            LOGIT.log_pds(np.where(sample.defaults, scores, -scores))[0] @ sample.row_weights
-        )
+        return float(LOGIT.log_pds(self.loans.signs * scores)[0] @ AS_GIVEN(self.loans))
 
     def approving(self, share: float) -> IntArray:
         """The verdicts under a cut-off that approves about this share."""
@@ -124,7 +129,7 @@ def pair(entries: list[Entry], i: int, j: int) -> Pair:
 def _delong(first: Entry, second: Entry) -> AucTest | None:
     if not first.scored.has_both_classes:
         return None
-    counts, defaults = as_counts(first.sample.row_weights), first.sample.defaults
+    counts, defaults = first.counts, first.loans.defaults
     gaps = first.places - second.places
     variance = delong_variance(gaps, counts * ~defaults, gaps, counts * defaults)
     if variance is None:
@@ -160,10 +165,7 @@ def _lr_test(first: Entry, second: Entry) -> ChiSquareTest | str:
     if first.bundle.link != second.bundle.link:
         return "The models differ in their link."
     (small, small_terms), (large, large_terms) = sorted(fits, key=lambda fit: fit[0].parameters)
-    weights = first.sample.row_weights
-    statistic = (
-        2 * (large.log_likelihood - small.log_likelihood) * as_counts(weights).sum() / weights.sum()
-    )
+    statistic = 2 * (large.log_likelihood - small.log_likelihood) * first.sample.counts.good
     test = chi_square_test(statistic, round(large.parameters - small.parameters))
     return test if test and small_terms <= large_terms else "Neither model is nested in the other."
 
@@ -184,8 +186,8 @@ def _terms(bundle: Bundle, recipe: Recipe) -> set[object]:
 
 
 def _swaps(first: Entry, second: Entry) -> Swaps:
-    sample = first.sample
-    counts = as_counts(sample.row_weights) * np.where(sample.defaults, 1, sample.good_weight)
+    sample = first.loans
+    counts = first.counts * np.where(sample.defaults, 1, first.sample.good_weight)
     own = first.verdicts if first.verdicts is not None else second.verdicts
     # Without any cut-off, as many are approved as there are good loans.
     share = float(np.average(~sample.defaults if own is None else own == _APPROVE, weights=counts))

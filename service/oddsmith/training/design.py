@@ -1,5 +1,6 @@
 """A regression's columns, and how their coefficients become a bundle's terms."""
 
+import hashlib
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -24,8 +25,17 @@ from oddsmith.bundle.variables import Variable
 from oddsmith.errors import InvalidError, quoted, suggestion
 from oddsmith.training.options import Feature, MissingRule, PolynomialSpec
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Part, Sample
 from oddsmith.training.transforms import learn_factor
+
+
+@dataclass(frozen=True)
+class Marked:
+    """The rows that an indicator marks."""
+
+    rows: int = 0
+    defaults: int = 0
+    digest: bytes = b""
 
 
 @dataclass(eq=False)
@@ -37,6 +47,7 @@ class Regressor:
     factors: tuple[Factor, ...] = ()
     flag: float | None = None
     """The special value, or NaN, that an indicator marks."""
+    marked: Marked = Marked()
     generated: bool = False
     """We added it, so it is dropped where one that the user asked for would be refused."""
     freedom: int = 1
@@ -45,17 +56,29 @@ class Regressor:
     twins: list["Regressor"] = field(default_factory=list)
     """Indicators that mark the same rows. They share this one's coefficient equally."""
 
-    def marks(self, sample: Sample) -> BoolArray:
-        assert self.flag is not None
-        x = sample.columns[self.features[0]]
-        return np.isnan(x) if math.isnan(self.flag) else np.equal(x, self.flag)
-
-    def values(self, sample: Sample) -> FloatArray:
+    def values(self, variables: Mapping[str, Variable], part: Part) -> FloatArray:
         if self.flag is not None:
-            return self.marks(sample).astype(np.float64)
-        first, *rest = (f.many(sample.variables[f.feature], sample.columns) for f in self.factors)
+            return _marks(part, self.features[0], self.flag).astype(np.float64)
+        first, *rest = (f.many(variables[f.feature], part.columns) for f in self.factors)
         with np.errstate(over="ignore"):
-            return math.prod(rest, start=first)
+            values = math.prod(rest, start=first)
+        if rest and not np.abs(values).max(initial=0) < 1e120:
+            detail = f"The term {quoted(self.name)} is too large. Winsorize, or take logs."
+            raise InvalidError("invalid_value", detail, *self.features)
+        return values
+
+
+def _marks(part: Part, name: str, flag: float) -> BoolArray:
+    return np.isnan(part.columns[name]) if math.isnan(flag) else np.equal(part.columns[name], flag)
+
+
+def _marked(sample: Sample, name: str, flag: float) -> Marked:
+    def counted(part: Part) -> tuple[int, int, bytes]:
+        marks = _marks(part, name, flag)
+        digest = hashlib.sha256(np.packbits(marks).tobytes()).digest()
+        return int(np.count_nonzero(marks)), int(np.count_nonzero(marks & part.defaults)), digest
+
+    return Marked(*sample.parts.sum(counted))
 
 
 Estimates = Mapping[Regressor, float]
@@ -127,8 +150,11 @@ def _indicators(sample: Sample, variable: Variable, rule: MissingRule) -> list[R
     name = variable.name
     flags = {f"{name} missing": MISSING} if rule == "indicator" else {}
     flags |= {f"{name}={number_text(value)}": value for value in variable.special_values}
-    found = (Regressor(label, (name,), flag=flag, generated=True) for label, flag in flags.items())
-    return [indicator for indicator in found if indicator.marks(sample).any()]
+    found = (
+        Regressor(label, (name,), flag=flag, marked=_marked(sample, name, flag), generated=True)
+        for label, flag in flags.items()
+    )
+    return [indicator for indicator in found if indicator.marked.rows]
 
 
 def _curve_block(
@@ -161,8 +187,7 @@ def _curve_block(
 
 def _levels_block(sample: Sample, variable: Variable, feature: Feature, rule: MissingRule) -> Block:
     name, labels = variable.name, variable.categories
-    codes, rows = sample.ordinary(variable)
-    mass = np.bincount(codes.astype(np.intp), sample.weights_of(rows), len(labels))
+    mass = sample.category_sums(variable, AS_GIVEN)
     seen = {labels[code]: float(mass[code]) for code in np.flatnonzero(mass)}
     reference = max(seen, key=seen.__getitem__, default=None)
     if feature.reference is not None:

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from oddsmith.bundle.base import FloatArray
+from oddsmith.bundle.base import FloatArray, IntArray
 from oddsmith.bundle.bins import group_bins, range_bins
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import Bin
 from oddsmith.bundle.variables import Variable
 from oddsmith.estimation.fine_bins import fine_edges
-from oddsmith.estimation.weighted import as_counts, evenly_spaced
-from oddsmith.scoring.evaluator import Evaluator
+from oddsmith.estimation.parts import Parts, total
+from oddsmith.estimation.weighted import evenly_spaced
 from oddsmith.scoring.outcome import Outcome
 from oddsmith.scoring.terms import range_positions
 from oddsmith.training.bins import Tally, characteristic, positions_in
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Part, Sample
 from oddsmith.training.summary import Characteristic, ScoreBands, Summary
 from oddsmith.validation.figures import InputStability, Shift, Stability
 from oddsmith.validation.ranking import Ranking
@@ -25,21 +25,28 @@ _RANGES, _MOST_CATEGORIES = 10, 20
 
 def input_distributions(sample: Sample, bundle: Bundle) -> tuple[Characteristic, ...]:
     """Each input in a table's bins or in about ten, with its default rates and fitted PDs."""
-    evaluator = Evaluator(bundle)
-    scores = evaluator.outcome.linear_score(evaluator.totals(sample.columns))
-    pds = LOGIT.pds(evaluator.outcome.link.many_log_odds(scores) - sample.oversampling_shift)
+    outcome, shift, counts = Outcome(bundle), sample.oversampling_shift, sample.counts
+
+    def expected_defaults(part: Part, totals: FloatArray) -> FloatArray:
+        log_odds = outcome.link.many_log_odds(outcome.linear_score(totals))
+        return LOGIT.pds(log_odds - shift) * counts(part)
+
+    expected, found = sample.parts.zip(sample.totals(bundle), expected_defaults).kept(), []
     own_bins = {term.feature: list(term.bins) for term in bundle.table}
-    expected, found = pds * as_counts(sample.row_weights), []
     for name in dict.fromkeys(name for term in bundle.terms for name in term.features):
         variable = sample.variables[name]
         bins = own_bins.get(name) or _plain_bins(sample, variable)
-        positions = positions_in(sample, variable, bins)
+        positions = positions_in(sample, variable, bins).kept()
         tally = Tally.of(sample, positions, len(bins))
-        mean_pds = np.bincount(positions, expected, len(bins)) / np.maximum(tally.mass, 1e-300)
+        mean_pds = _sums(positions, expected, len(bins)) / np.maximum(tally.mass, 1e-300)
         found.append(
             characteristic(sample, name, bins, tally, mean_pds=mean_pds if bundle.link else None)
         )
     return tuple(found)
+
+
+def _sums(positions: Parts[IntArray], values: Parts[FloatArray], size: int) -> FloatArray:
+    return total(positions.zip(values, lambda own, x: np.bincount(own, x, size).astype(np.float64)))
 
 
 def _plain_bins(sample: Sample, variable: Variable) -> list[Bin]:
@@ -49,7 +56,7 @@ def _plain_bins(sample: Sample, variable: Variable) -> list[Bin]:
             variable.categories[_MOST_CATEGORIES:],
         )
         return group_bins([[label] for label in common], rare)
-    return range_bins(variable, fine_edges(sample.ordinary(variable)[0], _RANGES))
+    return range_bins(variable, fine_edges(sample.values(variable), _RANGES))
 
 
 def score_bands(sample: Sample, bundle: Bundle, totals: Ranking | None = None) -> ScoreBands:
@@ -64,7 +71,7 @@ def _uncalibrated(
 ) -> tuple[FloatArray, FloatArray]:
     """The score as no revision changes it. `totals` are the bundle's, if they are at hand."""
     if totals is None or bundle.scale.whole:
-        totals = sample.ranking(bundle := bundle.unrounded)
+        totals = sample.ranking(sample.totals(bundle := bundle.unrounded))
     scores = Outcome(bundle).linear_score(totals.scores) - bundle.calibration.shift
     # The rounding undoes that of the sum, so that a score on an edge stays on it.
     return np.round(scores, 10), totals.goods * sample.good_weight + totals.bads
@@ -84,9 +91,7 @@ def stability(
     inputs = []
     for each in trained.distributions or trained.scorecard or ():
         positions = positions_in(sample, bundle.variables[each.feature], each.bins)
-        actual = np.bincount(positions, sample.population_weights, len(each.bins)).astype(
-            np.float64
-        )
+        actual = _sums(positions, sample.parts.map(sample.population), len(each.bins))
         own = shifts([b.label for b in each.bins], [b.share or 0.0 for b in each.bins], actual)
         inputs.append(InputStability(feature=each.feature, psi=stability_index(own), bins=own))
     return Stability(psi=stability_index(bins) if bins else None, bins=bins, inputs=tuple(inputs))

@@ -1,16 +1,19 @@
 """The `divergence` family (Majer, 2006): a plain sum of weights of evidence, calibrated to a PD."""
 
+from functools import partial
+
 import numpy as np
 
 from oddsmith.errors import LimitError, listed
-from oddsmith.estimation.collinearity import correlation_matrix, covariance_matrix
+from oddsmith.estimation.collinearity import Variates, correlation_matrix, covariance_matrix
+from oddsmith.estimation.parts import Parts
 from oddsmith.estimation.subsets import Candidates
 from oddsmith.training.coarse_inputs import flat_fit, table_fit
 from oddsmith.training.design import Regressor
 from oddsmith.training.evidence_inputs import (
     EVIDENCE_LIMITS,
     check_required,
-    evidence_column,
+    evidence_columns,
     evidence_merges,
     finite_logit,
 )
@@ -19,7 +22,7 @@ from oddsmith.training.fit import Fit, Remarks
 from oddsmith.training.identification import INTERCEPT, Design
 from oddsmith.training.inference import fit_statistics
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Sample, Weighting
 from oddsmith.training.summary import Coefficient, Summary
 from oddsmith.validation.evidence import divergence
 
@@ -33,16 +36,20 @@ def fit_divergence(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
         return flat_fit(sample, recipe.family, inputs, remarks)
     if len(merges) > max_terms:
         raise LimitError(f"A search among {len(merges)} inputs", "max_terms", max_terms)
-    columns = [evidence_column(merge) for merge in merges]
-    goods, bads = sample.row_weights * ~sample.defaults, sample.row_weights * sample.defaults
-    clashes = np.abs(correlation_matrix(columns, sample.row_weights)) > search.max_correlation
+    columns = evidence_columns(sample, merges)
+
+    def weighed(weighting: Weighting) -> Parts[Variates]:
+        return sample.parts.zip(columns, lambda part, own: (own, weighting(part)))
+
+    goods, bads = (covariance_matrix(weighed(each)) for each in (Weighting(1, 0), Weighting(0, 1)))
+    clashes = np.abs(correlation_matrix(weighed(AS_GIVEN))) > search.max_correlation
     required = np.array([merge.fine.name in sample.required for merge in merges])
     clashes[np.ix_(required, required)] = False
     np.fill_diagonal(clashes, False)
     # The gap between the classes' mean weights of evidence is the information value.
     candidates = Candidates(
         gaps=np.array([merge.tally.information_value for merge in merges]),
-        covariance=(covariance_matrix(columns, goods) + covariance_matrix(columns, bads)) / 2,
+        covariance=(goods + bads) / 2,
         clashes=clashes,
         required=required,
     )
@@ -54,20 +61,24 @@ def fit_divergence(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
         elif j not in chosen:
             remarks.leave_out(merge.fine.name, "no_signal", "would not raise the divergence")
 
-    score = np.sum([columns[j] for j in chosen], axis=0)
+    score = (
+        evidence_columns(sample, [merges[j] for j in chosen]).map(partial(np.sum, axis=0)).kept()
+    )
     regressor = Regressor("sum of evidence", tuple(merges[j].fine.name for j in chosen))
-    design = Design.scaled(sample, [INTERCEPT, regressor], lambda _: score, sample.row_weights)
+    design = Design.scaled(sample, [INTERCEPT, regressor], score.map(lambda own: [own]), AS_GIVEN)
     maximum = finite_logit(design, remarks)
     intercept, slope = (design.scaling.to_original @ maximum.beta).tolist()
 
     def summarise() -> Summary:
-        statistics = fit_statistics(sample, sample.row_weights, maximum.at.log_likelihood, 2)
+        statistics = fit_statistics(sample, AS_GIVEN, maximum.at.log_likelihood, 2)
+        ranking = sample.ranking(score)
+        reached = divergence(ranking.scores, ranking.goods, ranking.bads)
         shown = ((INTERCEPT, intercept + sample.oversampling_shift), (regressor, slope))
         return Summary(
             coefficients=tuple(
                 Coefficient(term=r.name, features=r.features, estimate=b) for r, b in shown
             ),
-            statistics=statistics.model_copy(update={"divergence": divergence(score, goods, bads)}),
+            statistics=statistics.model_copy(update={"divergence": reached}),
         )
 
     coarse = [merges[j].weighed(slope * merges[j].tally.woe) for j in chosen]

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from oddsmith.bundle.base import FloatArray, IntArray
+from oddsmith.bundle.base import BoolArray, FloatArray, IntArray
 from oddsmith.bundle.model import Bundle
 from oddsmith.errors import InvalidError, LimitError
-from oddsmith.estimation.weighted import as_counts
+from oddsmith.estimation.parts import Parts, together, total
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.outcome import Outcome
 from oddsmith.training.fit import Remarks
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Part, Sample
 from oddsmith.training.splits import Split, Splitter
 from oddsmith.training.summary import Estimate, FoldFigures, LearningPoint
 from oddsmith.training.validation_spec import ValidationSpec
@@ -22,6 +23,8 @@ from oddsmith.validation.ranking import Ranking
 from oddsmith.validation.scored import Scored
 
 Learn = Callable[[Sample], Bundle]
+_Tested = tuple[IntArray, FloatArray]
+"""A part's held-out rows that have a score, and those scores."""
 _CURVE_SHARES = (0.125, 0.25, 0.5)
 _CURVE_ROWS, _CURVE_INPUTS = 50_000, 40
 
@@ -32,7 +35,8 @@ class _Trial:
 
     scores: Ranking | None
     """The linear scores of held-out rows. A row that several splits test counts once in all."""
-    tested: IntArray
+    rows: int
+    defaults: int
     folds: list[FoldFigures]
     failures: list[str]
     unscored: int
@@ -77,8 +81,8 @@ def estimate(
     return Estimate(
         **dict(figures),
         method=spec.method,
-        rows=len(trial.tested),
-        defaults=int(sample.defaults[trial.tested].sum()),
+        rows=trial.rows,
+        defaults=trial.defaults,
         folds=tuple(trial.folds) if spec.method != "jackknife" else (),
         learning_curve=curve,
     ), held_out
@@ -100,37 +104,65 @@ def held_out_performance(held_out: Ranking, bundle: Bundle, good_weight: float) 
 def _trial(
     sample: Sample, splits: Iterable[Split], learn: Learn, progress: Callable[[int], None]
 ) -> _Trial:
-    counts = as_counts(sample.row_weights)
-    results: list[tuple[IntArray, FloatArray]] = []
+    results: list[Parts[_Tested]] = []
     folds, failures, unscored = [], [], 0
     flat_score = None
     for done, split in enumerate(splits):
         progress(done)
-        fitting, testing = sample.take(split.fitting), sample.take(split.testing)
+        wanted = split.testing.sum(len)
         try:
-            if fitting.defaults.all() or not fitting.defaults.any() or not len(testing):
-                raise InvalidError("one_class", "It has too few defaults or good loans.")
-            evaluator = Evaluator(learn(fitting))
+            fitted_on, bundle = _fitted(sample, split, learn, wanted)
         except (InvalidError, LimitError) as error:
             failures.append(error.detail)
             continue
-        scores = evaluator.outcome.linear_score(evaluator.totals(testing.columns))
-        if _is_flat(evaluator.bundle):
+        tested = sample.parts.zip(split.testing, partial(_tested, Evaluator(bundle))).kept()
+        if _is_flat(bundle):
             # Such fits differ only by the rows that they lack, which would pass for a ranking.
-            scores[:] = flat_score = scores[0] if flat_score is None else flat_score
-        has_score = ~np.isnan(scores)
-        unscored += int((~has_score).sum())
-        if has_score.any():
-            rows, scores = split.testing[has_score], scores[has_score]
-            results.append((rows, scores))
-            ranking = Ranking.of(scores, sample.defaults[rows], counts[rows])
-            folds.append(_figures(len(fitting), sample, rows, ranking, evaluator.bundle))
+            if flat_score is None:
+                flat_score = min(tested.sum(lambda own: own[1][:1].tolist()), default=0.0)
+            tested = tested.map(partial(_levelled, flat_score))
+        ranking, rows, defaults = _pooled(sample, [tested])
+        unscored += wanted - rows
+        if rows:
+            results.append(tested)
+            folds.append(_figures(fitted_on, rows, defaults, ranking, bundle, sample.good_weight))
     if not results:
-        return _Trial(None, np.empty(0, np.intp), folds, failures, unscored)
-    rows, scores = (np.concatenate(each) for each in zip(*results, strict=True))
-    times = np.bincount(rows)
-    pooled = Ranking.of(scores, sample.defaults[rows], counts[rows] / times[rows]).compact()
-    return _Trial(pooled, np.flatnonzero(times), folds, failures, unscored)
+        return _Trial(None, 0, 0, folds, failures, unscored)
+    ranking, rows, defaults = _pooled(sample, results)
+    return _Trial(ranking.compact(), rows, defaults, folds, failures, unscored)
+
+
+def _fitted(sample: Sample, split: Split, learn: Learn, tested: int) -> tuple[int, Bundle]:
+    fitting = sample.take(split.fitting)
+    if not (fitting.has_both_classes and tested):
+        raise InvalidError("one_class", "It has too few defaults or good loans.")
+    return len(fitting), learn(fitting)
+
+
+def _tested(evaluator: Evaluator, part: Part, rows: IntArray) -> _Tested:
+    scores = evaluator.outcome.linear_score(evaluator.totals(part.take(rows).columns))
+    has_score = ~np.isnan(scores)
+    return rows[has_score], scores[has_score]
+
+
+def _levelled(score: float, tested: _Tested) -> _Tested:
+    return tested[0], np.full(len(tested[0]), score)
+
+
+def _pooled(sample: Sample, results: list[Parts[_Tested]]) -> tuple[Ranking, int, int]:
+    """The scores, and the rows and defaults that have any."""
+    counts = sample.counts
+
+    def joined(part: Part, own: list[_Tested]) -> tuple[FloatArray, BoolArray, FloatArray]:
+        rows, scores = map(np.concatenate, zip(*own, strict=True))
+        return scores, part.defaults[rows], counts(part)[rows] / np.bincount(rows)[rows]
+
+    def counted(part: Part, own: list[_Tested]) -> tuple[int, int, int]:
+        times = np.bincount(np.concatenate([rows for rows, _ in own]), minlength=len(part))
+        return int(times.sum()), int(np.count_nonzero(times)), int(part.defaults[times > 0].sum())
+
+    scores, rows, defaults = total(sample.parts.zip(together(results), counted))
+    return Ranking.of_parts(sample.parts.zip(together(results), joined), scores), rows, defaults
 
 
 def _is_flat(bundle: Bundle) -> bool:
@@ -140,14 +172,14 @@ def _is_flat(bundle: Bundle) -> bool:
 
 
 def _figures(
-    fitted_on: int, sample: Sample, rows: IntArray, scores: Ranking, bundle: Bundle
+    fitted_on: int, rows: int, defaults: int, scores: Ranking, bundle: Bundle, good_weight: float
 ) -> FoldFigures:
     pds = Outcome(bundle).link.pds(scores.scores)
-    scored = Scored(pds, np.zeros(len(pds)), scores.goods, scores.bads, sample.good_weight)
+    scored = Scored(pds, np.zeros(len(pds)), scores.goods, scores.bads, good_weight)
     return FoldFigures(
         training_rows=fitted_on,
-        rows=len(rows),
-        defaults=int(sample.defaults[rows].sum()),
+        rows=rows,
+        defaults=defaults,
         auc=scores.auc if scored.has_both_classes else None,
         log_loss=-scored.log_likelihood / scored.mass.sum(),
     )
@@ -166,8 +198,11 @@ def _learning_curve(
         whole = _trial(sample, splitter, learn, lambda _: None)
     trials = []
     for share in _CURVE_SHARES:
-        part = splitter.part(share, draw=1)
-        smaller = (replace(s, fitting=s.fitting[part[s.fitting]]) for s in splitter)
+        part = splitter.share(share, draw=1)
+        smaller = (
+            replace(s, fitting=s.fitting.zip(part, lambda own, kept: own[kept[own]]))
+            for s in splitter
+        )
         trials.append(_trial(sample, smaller, learn, lambda _: None))
         progress(0.5 + share)
     return tuple(

@@ -11,6 +11,7 @@ from oddsmith.errors import InvalidError, listed
 from oddsmith.estimation.likelihood import firth, likelihood
 from oddsmith.estimation.merging import binomial_runs
 from oddsmith.estimation.newton import Maximum, NoMaximumError, maximise
+from oddsmith.estimation.parts import Parts, together
 from oddsmith.training.coarse_inputs import Merge
 from oddsmith.training.fine_inputs import FineInput, Limits
 from oddsmith.training.fit import Remarks
@@ -50,8 +51,9 @@ def check_required(sample: Sample, names: Iterable[str]) -> None:
         raise InvalidError("invalid_recipe", detail, "selection")
 
 
-def evidence_column(merge: Merge) -> FloatArray:
-    return merge.tally.woe[merge.levels].take(merge.fine.positions)
+def evidence_columns(sample: Sample, merges: Iterable[Merge]) -> Parts[list[FloatArray]]:
+    columns = [m.fine.positions.map(m.tally.woe[m.levels].take) for m in merges]
+    return together(columns) if columns else sample.parts.map(lambda _: [])
 
 
 def finite_logit(design: Design, remarks: Remarks, start: FloatArray | None = None) -> Maximum:

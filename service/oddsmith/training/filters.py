@@ -3,11 +3,11 @@
 import numpy as np
 
 from oddsmith.errors import quoted
-from oddsmith.estimation.collinearity import correlation_matrix, variance_inflation
+from oddsmith.estimation.collinearity import variance_inflation
 from oddsmith.training.bins import Tally, positions_in
 from oddsmith.training.fit import Remarks
 from oddsmith.training.sample import Sample
-from oddsmith.training.screening import as_number, percentile_bins
+from oddsmith.training.screening import input_correlations, percentile_bins
 from oddsmith.training.selection_spec import SelectionSpec
 
 _RANGES = 20
@@ -39,8 +39,7 @@ def filtered(sample: Sample, names: list[str], spec: SelectionSpec, remarks: Rem
         return [name for name in names if name in left]
 
     place = {name: j for j, name in enumerate(left)}
-    columns = [as_number(sample, sample.variables[name], *binned[name]) for name in left]
-    correlations = correlation_matrix(columns, sample.row_weights)
+    correlations = input_correlations(sample, {name: binned[name] for name in left})
     for name, j in place.items() if spec.max_correlation else ():
         closeness = {other: correlations[j, place[other]] for other in left if place[other] < j}
         rival = max(closeness, key=lambda other: abs(closeness[other]), default=None)

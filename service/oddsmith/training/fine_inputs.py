@@ -13,6 +13,7 @@ from oddsmith.bundle.variables import Variable
 from oddsmith.errors import InvalidError, listed, quoted
 from oddsmith.estimation.fine_bins import fine_edges
 from oddsmith.estimation.merging import Shape, run_sums
+from oddsmith.estimation.parts import Parts
 from oddsmith.training.bins import Tally, leak_notice, positions_in
 from oddsmith.training.design import category_named
 from oddsmith.training.fit import Remarks
@@ -40,7 +41,7 @@ class FineInput:
     variable: Variable
     bins: list[Bin]
     """First the ranges or groups, which may merge; then those that are set aside."""
-    positions: IntArray
+    positions: Parts[IntArray]
     tally: Tally
     is_manual: bool
     shape: Shape | None
@@ -107,7 +108,7 @@ def _reject_one_bin(sample: Sample, fine: FineInput, remarks: Remarks) -> None:
 def _are_twins(first: FineInput, second: FineInput) -> bool:
     return first.name == second.name or (
         np.array_equal(first.tally.rows, second.tally.rows)
-        and np.array_equal(first.positions, second.positions)
+        and all(first.positions.zip(second.positions, np.array_equal))
     )
 
 
@@ -141,18 +142,19 @@ def _check_options(variable: Variable, feature: Feature, recipe: Recipe, field: 
 def _fine_input(
     sample: Sample, variable: Variable, feature: Feature, spec: BinningSpec, limits: Limits
 ) -> FineInput:
-    x = variable.ordinary(sample.columns[variable.name])
     share = limits.min_share if spec.min_share is None else spec.min_share
     if feature.groups is not None:
         bins = _manual_groups(variable, feature)
     elif variable.type == "category":
-        bins = _frequent_categories(variable, x, spec.min_rows)
+        bins = _frequent_categories(variable, sample.category_counts(variable), spec.min_rows)
     elif feature.cuts is not None:
         bins = range_bins(variable, feature.edges)
     else:
         tail_rows = max(spec.min_rows, math.ceil(share * len(sample)))
-        bins = range_bins(variable, fine_edges(x, limits.fine_bins, tail_rows))
-    positions = positions_in(sample, variable, bins)
+        bins = range_bins(
+            variable, fine_edges(sample.values(variable), limits.fine_bins, tail_rows)
+        )
+    positions = positions_in(sample, variable, bins).kept()
     tally = Tally.of(sample, positions, len(bins))
     # A family's own share is of the rows outside the fullest bin, which would else swallow them.
     rows = len(sample) - (tally.rows.max() if spec.min_share is None else 0)
@@ -170,8 +172,7 @@ def _fine_input(
     )
 
 
-def _frequent_categories(variable: Variable, codes: FloatArray, min_rows: int) -> list[Bin]:
-    counts = np.bincount(codes[codes >= 0].astype(np.intp), minlength=len(variable.categories))
+def _frequent_categories(variable: Variable, counts: FloatArray, min_rows: int) -> list[Bin]:
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     labels = [variable.categories[code] for code in order]
     frequent = min(int((counts >= min_rows).sum()), _MOST_CATEGORIES)

@@ -3,20 +3,22 @@
 What the recipe lists is refused when it cannot; what we chose or generated is dropped, and said so.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from oddsmith.bundle.base import BoolArray, FloatArray
+from oddsmith.bundle.base import FloatArray
 from oddsmith.bundle.terms import DummyFactor
 from oddsmith.errors import InvalidError, listed, quoted
 from oddsmith.estimation.newton import NoMaximumError
-from oddsmith.estimation.rows import Rows, Scaling, dependent_terms
+from oddsmith.estimation.parts import Parts
+from oddsmith.estimation.rows import Rows, Scaling, Unscaled, dependent_terms
+from oddsmith.estimation.weighted import Moments
 from oddsmith.training.design import Block, Regressor
 from oddsmith.training.fit import Remarks
 from oddsmith.training.preparation import no_usable_input
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Sample, Weighting
 
 INTERCEPT = Regressor("intercept", ())
 
@@ -33,35 +35,33 @@ class Design:
         cls,
         sample: Sample,
         regressors: list[Regressor],
-        values: Callable[[Regressor], FloatArray],
-        weights: FloatArray,
+        columns: Parts[Iterable[FloatArray]],
+        weighting: Weighting,
     ) -> "Design":
-        x = np.empty((len(regressors), len(sample)))
-        for row, regressor in zip(x, regressors, strict=True):
-            row[:] = 1.0 if regressor is INTERCEPT else values(regressor)
-            if len(regressor.factors) > 1 and not np.abs(row).max() < 1e120:
-                detail = f"The term {quoted(regressor.name)} is too large. Winsorize, or take logs."
-                raise InvalidError("invalid_value", detail, *regressor.features)
-        scaling = Scaling.apply(x, weights, regressors[0] is INTERCEPT)
-        return cls(
-            regressors, Rows(x, 2.0 * sample.defaults - 1, weights, sample.clusters), scaling
+        """`columns` are those of the regressors other than the intercept."""
+        parts = sample.parts.zip(
+            columns, lambda part, own: Unscaled(own, part.signs, weighting(part), part.clusters)
         )
+        scaling, rows = Scaling.apply(parts, regressors[0] is INTERCEPT)
+        return cls(regressors, rows, scaling)
 
     def without(self, dropped: set[int]) -> "Design":
         if not dropped:
             return self
         keep = [j for j in range(len(self.regressors)) if j not in dropped]
-        rows = self.rows
-        for position, j in enumerate(keep):  # in place: the matrix may be most of the memory
-            rows.x[position] = rows.x[j]
-        rows = Rows(rows.x[: len(keep)], rows.signs, rows.weights, rows.clusters)
-        return Design([self.regressors[j] for j in keep], rows, self.scaling.restricted(keep))
+        regressors = [self.regressors[j] for j in keep]
+        return Design(regressors, self.rows.only(keep), self.scaling.restricted(keep))
+
+
+def _columns(sample: Sample, regressors: list[Regressor]) -> Parts[Iterable[FloatArray]]:
+    variables = sample.variables
+    return sample.parts.map(lambda part: (each.values(variables, part) for each in regressors))
 
 
 def identified_design(
     sample: Sample,
     blocks: list[Block],
-    weights: FloatArray,
+    weighting: Weighting,
     intercept: bool,
     penalised: bool,
     remarks: Remarks,
@@ -69,11 +69,11 @@ def identified_design(
     blocks = [block for block in blocks if _varies(sample, block, remarks)]
     while True:
         found = Remarks()
-        regressors = _without_faulty_indicators(sample, blocks, penalised, found)
+        regressors = _without_faulty_indicators(blocks, penalised, found)
         if not regressors:
             raise no_usable_input(remarks.left_out)
-        regressors = [INTERCEPT] * intercept + regressors
-        design = Design.scaled(sample, regressors, lambda each: each.values(sample), weights)
+        columns = _columns(sample, regressors)
+        design = Design.scaled(sample, [INTERCEPT] * intercept + regressors, columns, weighting)
         order = sorted(range(design.rows.terms), key=lambda j: design.regressors[j].generated)
         dependent = {
             design.regressors[j]: [design.regressors[k] for k in needs]
@@ -104,7 +104,7 @@ def _varies(sample: Sample, block: Block, remarks: Remarks) -> bool:
     if variable.type != "category" and (spread is None or spread.minimum == spread.maximum):
         # All that such a column can say is whether it is there.
         block.regressors = [r for r in block.regressors if r.flag is not None]
-    block.regressors = [r for r in block.regressors if r.flag is None or not r.marks(sample).all()]
+    block.regressors = [r for r in block.regressors if r.marked.rows < len(sample)]
     if not block.regressors:
         reject_constant(sample, block.column, remarks)
     return bool(block.regressors)
@@ -118,7 +118,7 @@ def reject_constant(sample: Sample, column: str, remarks: Remarks) -> None:
 
 
 def _without_faulty_indicators(
-    sample: Sample, blocks: list[Block], penalised: bool, remarks: Remarks
+    blocks: list[Block], penalised: bool, remarks: Remarks
 ) -> list[Regressor]:
     regressors: list[Regressor] = []
     by_rows: dict[bytes, Regressor] = {}
@@ -127,10 +127,10 @@ def _without_faulty_indicators(
         if regressor.flag is None:
             regressors.append(regressor)
             continue
-        marks = regressor.marks(sample)
-        if not penalised and (cause := _one_class(sample.defaults[marks])):
+        marked = regressor.marked
+        if not penalised and (cause := _one_class(marked.rows, marked.defaults)):
             drop_indicator(regressor, f"has {cause}", remarks)
-        elif (first := by_rows.setdefault(np.packbits(marks).tobytes(), regressor)) is regressor:
+        elif (first := by_rows.setdefault(marked.digest, regressor)) is regressor:
             regressors.append(regressor)
         else:
             first.twins.append(regressor)
@@ -184,13 +184,10 @@ def _dependence(needs: list[Regressor]) -> str:
     return f"follows exactly from {names}" if names else "is the same in every row"
 
 
-def _one_class(defaults: BoolArray) -> str | None:
-    if not len(defaults) or 0 < defaults.sum() < len(defaults):
+def _one_class(rows: float, defaults: float) -> str | None:
+    if not rows or 0 < defaults < rows:
         return None
-    return (
-        f"{'only' if defaults[0] else 'no'} defaults in {len(defaults)} "
-        f"row{'s' * (len(defaults) > 1)}"
-    )
+    return f"{'only' if defaults else 'no'} defaults in {rows:.0f} row{'s' if rows > 1 else ''}"
 
 
 def _check_categories(sample: Sample, blocks: list[Block], design: Design) -> None:
@@ -200,15 +197,17 @@ def _check_categories(sample: Sample, blocks: list[Block], design: Design) -> No
             isinstance(f, DummyFactor) for r in block.regressors for f in r.factors
         ):
             continue
-        name, column = block.column, sample.columns[block.column]
+        name, variable = block.column, sample.variables[block.column]
+        rows = sample.category_counts(variable)
+        defaults = sample.category_sums(variable, lambda part: part.defaults.astype(np.float64))
         fitted = {r.name for r in design.regressors}
         # The reference is on its own only if there is an intercept, and no row was folded into it.
         is_complete = INTERCEPT in design.regressors and all(
             r.name in fitted for r in block.regressors
         )
-        for code, label in enumerate(sample.variables[name].categories):
+        for code, label in enumerate(variable.categories):
             if (f"{name}={label}" in fitted or is_complete) and (
-                cause := _one_class(sample.defaults[column == code])
+                cause := _one_class(rows[code], defaults[code])
             ):
                 detail = (
                     f"{name} = {quoted(label)} has {cause}, so its coefficient has no finite "
@@ -218,12 +217,18 @@ def _check_categories(sample: Sample, blocks: list[Block], design: Design) -> No
                 raise InvalidError("separation", detail, name)
 
 
+def _separates(rows: Rows, term: int) -> bool:
+    goods, bads = rows.parts.sum(
+        lambda part: tuple(Moments.of(part.x[term, part.signs == s], None) for s in (-1, 1))
+    )
+    return bads.minimum >= goods.maximum or bads.maximum <= goods.minimum
+
+
 def refusal(design: Design, failure: NoMaximumError) -> InvalidError:
     culprits = [r for j in failure.terms if (r := design.regressors[j]) is not INTERCEPT]
     # One regressor that separates by itself is a clearer culprit than all that moved with it.
     for regressor in culprits if failure.separated else ():
-        x, bad = design.rows.x[design.regressors.index(regressor)], design.rows.signs > 0
-        if x[bad].min() >= x[~bad].max() or x[bad].max() <= x[~bad].min():
+        if _separates(design.rows, design.regressors.index(regressor)):
             culprits = [regressor]
             break
     names = listed(r.name for r in culprits)

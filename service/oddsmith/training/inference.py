@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from oddsmith.bundle.base import FloatArray
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Sample, Weighting
 from oddsmith.training.summary import Coefficient, Statistics
 
 
@@ -38,20 +38,20 @@ def coefficient(
 
 def fit_statistics(
     sample: Sample,
-    weights: FloatArray,
+    weighting: Weighting,
     log_likelihood: float,
     parameters: float,
     intercept: bool = True,
 ) -> Statistics:
-    mass = float(weights.sum())
-    rate = float(weights @ sample.defaults) / mass
+    goods, bads = sample.masses(weighting)
+    mass, rate = goods + bads, bads / (goods + bads)
     null = mass * (rate * math.log(rate) + (1 - rate) * math.log1p(-rate))
     # Without an intercept, the model nested in this one is that of a PD of one half.
     lr_statistic = 2 * (log_likelihood - (null if intercept else -mass * math.log(2)))
     freedom = parameters - intercept
     return Statistics(
         rows=len(sample),
-        defaults=int(sample.defaults.sum()),
+        defaults=sample.census.defaults,
         log_likelihood=log_likelihood,
         null_log_likelihood=null,
         pseudo_r2=1 - log_likelihood / null,

@@ -1,12 +1,15 @@
 """A data set as finished models see it: their inputs by their own reading, and the outcomes."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import itemgetter
 
 import numpy as np
 import polars as pl
 
-from oddsmith.bundle.base import MISSING, BoolArray, FloatArray
+from oddsmith.bundle.base import MISSING, BoolArray, Columns, FloatArray, IntArray
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.variables import Input
 from oddsmith.errors import InvalidError, Notice, quoted
@@ -16,9 +19,10 @@ from oddsmith.scoring.reading import InputReader
 from oddsmith.tables.alignment import category_codes, matched_columns
 from oddsmith.tables.table import Table
 from oddsmith.training.assessment import OutcomeSpec
-from oddsmith.training.outcomes import Outcomes, read_outcomes
+from oddsmith.training.outcomes import Outcomes, PartOutcomes, read_outcomes
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Part, Sample
 from oddsmith.training.splits import Splitter
 from oddsmith.training.summary import RowCounts
 
@@ -31,74 +35,105 @@ class Loans:
     notices: list[Notice]
 
 
-def read_loans(table: Table, bundles: Sequence[Bundle], spec: OutcomeSpec | None) -> Loans:
+def read_loans(table: PartedTable, bundles: Sequence[Bundle], spec: OutcomeSpec | None) -> Loans:
     """Without `spec`, no outcomes are read, and every loan counts as good."""
+    rate = spec.population_default_rate if spec else None
+    return _loans(table, bundles, _outcomes(table, spec), rate)
+
+
+def fitted_loans(table: PartedTable, recipe: Recipe, bundle: Bundle) -> Sample:
+    """The rows of its training data that a version was fitted on."""
+    spec = OutcomeSpec().completed(recipe, True, table.names)[0]
     outcomes = _outcomes(table, spec)
-    scorable, notices = np.ones(outcomes.counts.used, bool), outcomes.notices + table.caveats
-    columns = []
-    for bundle in bundles:
-        names = matched_columns(table.frame.columns, bundle.inputs)
-        evaluator, raw, refusals = Evaluator(bundle), {}, []
-        for reader in evaluator.reader.inputs:
-            name = reader.spec.name
-            notices += _reading_doubts(table, names[name], reader.spec)
-            raw[name], unread = _values(table.frame[names[name]].filter(outcomes.used), reader)
-            if unread.any():
-                refusals.append(
-                    (
-                        f"{quoted(name)} must be a {reader.spec.type} or empty.",
-                        np.flatnonzero(unread),
-                    )
-                )
-        scored = score_columns(evaluator, raw)
-        for detail, rows in refusals + [(error.detail, rows) for error, rows in scored.refusals]:
-            scorable[rows] = False
-            notices.append(
-                Notice("rows_left_out", None, f"{len(rows)} rows have no score: {detail}")
-            )
-        for notice, where in scored.warnings:
-            notices.append(replace(notice, message=f"In {where.sum()} rows: {notice.message}"))
-        columns.append(evaluator.with_derived(raw))
-    if not scorable.any():
+    if recipe.validation and not recipe.validation.refit:
+        (split,) = Splitter.of(table, recipe.validation, outcomes, recipe.seed)
+        outcomes = replace(outcomes, parts=outcomes.parts.zip(split.fitting, _among))
+    return _loans(table, [bundle], outcomes, spec.population_default_rate).samples[0]
+
+
+def _among(outcomes: PartOutcomes, rows: IntArray) -> PartOutcomes:
+    used = np.zeros_like(outcomes.used)
+    used[np.flatnonzero(outcomes.used)[rows]] = True
+    weights = None if outcomes.weights is None else outcomes.weights[rows]
+    return PartOutcomes(used, outcomes.defaults[rows], weights)
+
+
+def _loans(
+    table: PartedTable, bundles: Sequence[Bundle], outcomes: Outcomes, rate: float | None
+) -> Loans:
+    readers = [LoanReader(table, bundle) for bundle in bundles]
+    tables = table.tables(name for reader in readers for name in reader.names.values())
+    found = tables.zip(outcomes.parts, partial(_read_part, readers)).kept()
+    notices = outcomes.notices + table.caveats + [n for reader in readers for n in reader.doubts]
+    for (_, notice), rows in found.sum(lambda own: own[1]).items():
+        opening = "{} rows have no score" if notice.code == "rows_left_out" else "In {} rows"
+        notices.append(replace(notice, message=f"{opening.format(rows)}: {notice.message}"))
+    parts = found.map(lambda own: own[0])
+    samples = [Sample(parts.map(itemgetter(k)), rate) for k in range(len(bundles))]
+    if not (used := len(samples[0])):
         cause = next(notice.message for notice in notices if "have no score" in notice.message)
         raise InvalidError("no_rows", f"No row can be scored. {cause}", "dataset")
-
-    rate = spec.population_default_rate if spec else None
-    defaults = outcomes.defaults[scorable]
-    if rate and not 0 < defaults.sum() < len(defaults):
+    if rate and not samples[0].has_both_classes:
         detail = "Loans of one class cannot be weighted to a default rate. Leave it out."
         raise InvalidError("one_class", detail, "population_default_rate")
-    samples = [Sample(each, outcomes.defaults, outcomes.weights, None, rate) for each in columns]
-    if not scorable.all():
-        samples = [sample.take(np.flatnonzero(scorable)) for sample in samples]
-    counts = {"used": len(defaults), "unscored": len(scorable) - len(defaults)}
+    counts = {"used": used, "unscored": outcomes.counts.used - used}
     return Loans(samples, outcomes.counts.model_copy(update=counts), list(dict.fromkeys(notices)))
 
 
-def fitted_loans(table: Table, recipe: Recipe, bundle: Bundle) -> Sample:
-    """The rows of its training data that a version was fitted on."""
-    spec = OutcomeSpec().completed(recipe, True, table.frame.columns)[0]
-    if recipe.validation and not recipe.validation.refit:
-        outcomes = _outcomes(table, spec)
-        (split,) = Splitter.of(table, recipe.validation, outcomes, recipe.seed)
-        table = replace(table, frame=table.frame[np.flatnonzero(outcomes.used)[split.fitting]])
-    return read_loans(table, [bundle], spec).samples[0]
+class LoanReader:
+    """Reads a data set's parts as one model's inputs."""
+
+    def __init__(self, table: PartedTable, bundle: Bundle) -> None:
+        self.evaluator = Evaluator(bundle)
+        self.names = matched_columns(table.names, bundle.inputs)
+        self.doubts = [
+            notice
+            for spec in bundle.inputs
+            for notice in _reading_doubts(table, self.names[spec.name], spec)
+        ]
+
+    def read(self, frame: pl.DataFrame) -> tuple[Columns, list[tuple[str, BoolArray]]]:
+        """The raw inputs, and why some rows cannot be read."""
+        columns, faults = {}, []
+        for reader in self.evaluator.reader.inputs:
+            name = reader.spec.name
+            columns[name], unread = _values(frame[self.names[name]], reader)
+            if unread.any():
+                faults.append((f"{quoted(name)} must be a {reader.spec.type} or empty.", unread))
+        return columns, faults
 
 
-def _outcomes(table: Table, spec: OutcomeSpec | None) -> Outcomes:
+def _read_part(
+    readers: list[LoanReader], table: Table, outcomes: PartOutcomes
+) -> tuple[list[Part], Counter[tuple[int, Notice]]]:
+    """The loans for each model, and the rows that each notice about a model holds for."""
+    frame = table.frame if outcomes.used.all() else table.frame.filter(outcomes.used)
+    scorable, parts, remarks = np.ones(frame.height, bool), [], Counter[tuple[int, Notice]]()
+    for number, reader in enumerate(readers):
+        raw, faults = reader.read(frame)
+        scored = score_columns(reader.evaluator, raw)
+        refusals: list[tuple[str, IntArray]] = [(why, np.flatnonzero(rows)) for why, rows in faults]
+        for detail, rows in refusals + [(error.detail, rows) for error, rows in scored.refusals]:
+            scorable[rows] = False
+            remarks[number, Notice("rows_left_out", None, detail)] += len(rows)
+        for notice, where in scored.warnings:
+            remarks[number, notice] += int(where.sum())
+        parts.append(Part(reader.evaluator.with_derived(raw), outcomes.defaults, outcomes.weights))
+    if not scorable.all():
+        parts = [part.take(np.flatnonzero(scorable)) for part in parts]
+    return parts, remarks
+
+
+def _outcomes(table: PartedTable, spec: OutcomeSpec | None) -> Outcomes:
     if spec is None:
-        size = len(table)
-        counts = RowCounts(
-            in_dataset=size, used=size, missing_target=0, other_target=0, zero_weight=0
-        )
-        return Outcomes(np.ones(size, bool), np.zeros(size, bool), None, counts)
+        return Outcomes.unknown(table)
     if spec.target is None:
         detail = "This version has no recipe to take the target from. Name it in `target`."
         raise InvalidError("invalid_target", detail, "target")
     return read_outcomes(table, spec.target, spec.bad, spec.good, spec.weight, one_class=True)
 
 
-def _reading_doubts(table: Table, column: str, spec: Input) -> list[Notice]:
+def _reading_doubts(table: PartedTable, column: str, spec: Input) -> list[Notice]:
     """A data set is read with no model in mind. Refuses one that the model would read otherwise."""
     info, own = table.info(column, "dataset"), spec.notation
     notices = [each for each in table.notices if each.field == column]

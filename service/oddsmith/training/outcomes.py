@@ -7,18 +7,38 @@ import numpy as np
 from oddsmith.bundle.base import BoolArray, FloatArray
 from oddsmith.bundle.categories import BOOLEAN_WORDS, CategoryIndex, category_key
 from oddsmith.errors import InvalidError, Notice, listed, quoted
+from oddsmith.estimation.parts import Parts
 from oddsmith.tables.table import Table
 from oddsmith.training.options import Label
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.summary import RowCounts
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class PartOutcomes:
     used: BoolArray
     """One entry a row of the table. The other arrays have one a used row."""
     defaults: BoolArray
-    weights: FloatArray | None
+    weights: FloatArray | None = None
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    parts: Parts[PartOutcomes]
     counts: RowCounts
+
+    @classmethod
+    def unknown(cls, table: PartedTable) -> "Outcomes":
+        """Every row counts, as a good loan."""
+        sizes, rows = table.tables(table.names[:1]).map(len), len(table)
+        return cls(
+            sizes.map(lambda size: PartOutcomes(np.ones(size, bool), np.zeros(size, bool))).kept(),
+            RowCounts(in_dataset=rows, used=rows, missing_target=0, other_target=0, zero_weight=0),
+        )
+
+    @property
+    def used(self) -> Parts[BoolArray]:
+        return self.parts.map(lambda part: part.used)
 
     @property
     def notices(self) -> list[Notice]:
@@ -35,7 +55,7 @@ class Outcomes:
 
 
 def read_outcomes(
-    table: Table,
+    table: PartedTable,
     target: str,
     bad: Label | None,
     good: Label | None,
@@ -44,7 +64,7 @@ def read_outcomes(
 ) -> Outcomes:
     """`one_class` admits data without defaults, or without good loans, as a back-test may have."""
     notation = table.info(target, "target").notation
-    codes, labels = table.categories(target)
+    labels = table.labels(target, table.surveys([target])[target])
     index = CategoryIndex(labels, notation)
     name, values = quoted(target), listed(labels)
 
@@ -68,28 +88,49 @@ def read_outcomes(
         ):
             detail = f"{name} holds {values}. Set `bad` to the value that means a default."
             raise InvalidError("invalid_target", detail, "bad")
-    defaults, known = codes == code_of(bad, "bad"), ~np.isnan(codes)
+    bad_code = code_of(bad, "bad")
     if good is None and len(labels) > 2:
         detail = (
             f"{name} holds {values}. Set `good` to the value that means a good loan; "
             "rows that are neither good nor bad are then left out."
         )
         raise InvalidError("invalid_target", detail, "good")
-    classified = known if good is None else defaults | (codes == code_of(good, "good"))
+    good_code = None if good is None else code_of(good, "good")
+    if weight is not None and table.info(weight, "weight").type != "number":
+        raise InvalidError("invalid_weight", f"{quoted(weight)} must hold numbers.", "weight")
 
-    weights = None if weight is None else _weights(table, weight, classified)
-    used = classified if weights is None else classified & (weights > 0)
-    if not used.any() or not (one_class or 0 < defaults[used].sum() < used.sum()):
+    def read(part: Table) -> tuple[PartOutcomes, list[int]]:
+        codes = part.codes(target, labels)
+        defaults, known = codes == bad_code, ~np.isnan(codes)
+        classified = known if good_code is None else defaults | (codes == good_code)
+        weights = np.ones(len(part)) if weight is None else part.numbers(weight)
+        used, faulty = classified & (weights > 0), classified & ~((weights >= 0) & (weights < 1e15))
+        marks = (known, classified, used, used & defaults, faulty)
+        found = PartOutcomes(used, defaults[used], None if weight is None else weights[used])
+        return found, [len(part), *map(int, map(np.count_nonzero, marks)), int(faulty.argmax())]
+
+    parts = table.tables([target] if weight is None else [target, weight]).map(read).kept()
+    tallies = np.array(list(parts.map(lambda part: part[1])))
+    rows, known, classified, used, defaults, faulty, _ = tallies.sum(axis=0).tolist()
+    if faulty:
+        part = int(np.flatnonzero(tallies[:, 5])[0])
+        detail = (
+            f"{quoted(weight)} is missing, negative or huge in {faulty} rows, first in data row "
+            f"{tallies[:part, 0].sum() + tallies[part, 6] + 1}. Give each row a weight; 0 leaves "
+            "it out."
+        )
+        raise InvalidError("invalid_weight", detail, "weight")
+    if not used or not (one_class or 0 < defaults < used):
         detail = f"The rows that count have one class of {name}. Check `bad`, `good` and `weight`."
         raise InvalidError("one_class", detail, "target")
     counts = RowCounts(
-        in_dataset=len(table),
-        used=int(used.sum()),
-        missing_target=int((~known).sum()),
-        other_target=int((known & ~classified).sum()),
-        zero_weight=int((classified & ~used).sum()),
+        in_dataset=rows,
+        used=used,
+        missing_target=rows - known,
+        other_target=known - classified,
+        zero_weight=classified - used,
     )
-    return Outcomes(used, defaults[used], None if weights is None else weights[used], counts)
+    return Outcomes(parts.map(lambda part: part[0]), counts)
 
 
 def _lone_class(
@@ -115,16 +156,3 @@ def _lone_class(
         f"{name} is {quoted(label)} in every row. Set `good` or `bad` to that, to say which it is."
     )
     raise InvalidError("invalid_target", detail, "good")
-
-
-def _weights(table: Table, name: str, rows: BoolArray) -> FloatArray:
-    if table.info(name, "weight").type != "number":
-        raise InvalidError("invalid_weight", f"{quoted(name)} must hold numbers.", "weight")
-    weights = table.numbers(name)
-    if (faulty := rows & ~((weights >= 0) & (weights < 1e15))).any():
-        detail = (
-            f"{quoted(name)} is missing, negative or huge in {faulty.sum()} rows, first in data "
-            f"row {faulty.argmax() + 1}. Give each row a weight; 0 leaves it out."
-        )
-        raise InvalidError("invalid_weight", detail, "weight")
-    return weights

@@ -14,7 +14,7 @@ from oddsmith.training.summary import Summary
 
 
 def scaled(bundle: Bundle, spec: ScaleSpec, log_odds: FloatArray | None) -> Bundle:
-    """`log_odds` are those of the sample. Only a range for a model that is no table needs them."""
+    """`log_odds` are the sample's ends. Only a range for a model that is no table needs them."""
     slope = bundle.calibration.slope
     constant = bundle.calibration.shift + slope * bundle.intercept
     risks = [slope * np.array([bin_.weight for bin_ in term.bins]) for term in bundle.table]

@@ -2,25 +2,29 @@
 
 import string
 from collections.abc import Callable, Collection
+from dataclasses import replace
 
 import numpy as np
 
-from oddsmith.bundle.base import BoolArray
+from oddsmith.bundle.base import BoolArray, FloatArray
 from oddsmith.bundle.bins import with_bin_points
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
-from oddsmith.bundle.policy import Calibration, Cutoff, Grade, Reasons
+from oddsmith.bundle.policy import Calibration, Grade, Reasons
+from oddsmith.bundle.variables import Input
 from oddsmith.errors import InvalidError, quoted, suggestion
-from oddsmith.estimation import weighted
 from oddsmith.estimation.fine_bins import fine_edges
 from oddsmith.estimation.likelihood import shift_to_mean
 from oddsmith.estimation.merging import best_partition, binomial_runs, run_sums
+from oddsmith.estimation.parts import Parts
+from oddsmith.estimation.weighted import Numbers, Values, evenly_spaced
 from oddsmith.scoring.evaluator import Evaluator
+from oddsmith.scoring.outcome import Outcome
 from oddsmith.scoring.terms import range_positions
 from oddsmith.training.fit import Remarks
 from oddsmith.training.points import scaled
 from oddsmith.training.policy_spec import PolicySpec, ReasonsSpec
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Part, Sample
 from oddsmith.validation.cutoff_rules import CutoffRule
 from oddsmith.validation.cutoffs import Cutoffs
 from oddsmith.validation.ranking import ordered_auc
@@ -50,9 +54,9 @@ def calibrated(
         )
     log_odds = None
     if spec.scale.range and not bundle.table:
-        evaluator = Evaluator(bundle)
-        scores = evaluator.outcome.linear_score(evaluator.totals(sample().columns))
-        log_odds = evaluator.outcome.link.many_log_odds(scores)
+        outcome, totals = Outcome(bundle), sample().weighed(sample().totals(bundle), lambda _: None)
+        ends = np.array([totals.moments.minimum, totals.moments.maximum])
+        log_odds = outcome.link.many_log_odds(outcome.linear_score(ends))
     bundle = scaled(bundle, spec.scale, log_odds)
     return _recentred(bundle, sample(), remarks) if spec.scale.whole and bundle.table else bundle
 
@@ -65,8 +69,8 @@ def _recentred(bundle: Bundle, sample: Sample, remarks: Remarks) -> Bundle:
         if loss > _NOTABLE_LOSS:
             message = f"Whole points on this scale cost {loss:.3f} of AUC. Use a wider scale."
             remarks.warn("coarse_scale", "scale", message)
-    mean_pd, scale = weighted.mean(exact.inner_pds, exact.mass), bundle.scale
-    gap = scale.factor * shift_to_mean(LOGIT, rounded.log_odds, rounded.mass, mean_pd)
+    mean_pd, scale = float(np.average(exact.inner_pds, weights=exact.mass)), bundle.scale
+    gap = scale.factor * shift_to_mean(LOGIT, Values.of(rounded.log_odds, rounded.mass), mean_pd)
     if scale.range:  # its ends are fixed, and what they mean is not
         return bundle.model_copy(
             update={"scale": scale.model_copy(update={"offset": scale.offset + gap})}
@@ -115,21 +119,17 @@ def _recalibrated(
     """Shifts the score until the mean PD over the sample is `default_rate`; None undoes that."""
     shift, old = 0.0, bundle.calibration
     if default_rate is not None:
-        evaluator, loans = Evaluator(bundle.unrounded), sample()
-        link, scores = (
-            evaluator.outcome.link,
-            evaluator.outcome.linear_score(evaluator.totals(loans.columns)),
-        )
-        shift = old.shift + shift_to_mean(link, scores, loans.population_weights, default_rate)
+        outcome, loans = Outcome(bundle.unrounded), sample()
+        totals = loans.weighed(loans.totals(bundle.unrounded), loans.population)
+        scores = totals.map(outcome.linear_score).kept()
+        shift = old.shift + shift_to_mean(outcome.link, scores, default_rate)
     return bundle.model_copy(update={"calibration": Calibration(shift=shift, slope=old.slope)})
 
 
 def _derived_grades(scored: Scored, most: int) -> tuple[Grade, ...]:
     """The likeliest partition of the PDs whose default rates rise from each grade to the next."""
     scored.require_both_classes("Deriving grades")
-    edges = [
-        e for e in fine_edges(weighted.evenly_spaced(scored.pds, scored.mass), 40) if 0 < e < 1
-    ]
+    edges = [e for e in fine_edges(evenly_spaced(scored.pds, scored.mass), 40) if 0 < e < 1]
     positions = range_positions(edges, scored.pds)
     goods, bads = (
         np.bincount(positions, each, len(edges) + 1).astype(np.float64)
@@ -156,37 +156,57 @@ def _check_texts(bundle: Bundle, spec: ReasonsSpec, remarks: Remarks) -> None:
 
 def _baseline(bundle: Bundle, spec: ReasonsSpec, sample: Sample) -> Reasons:
     evaluator = Evaluator(bundle)
-    weights = sample.population_weights
-    typical = [each.typical for each in bundle.inputs]
+    weights = sample.parts.map(sample.population)
     if spec.baseline == "cutoff":
-        weights = weights * _just_above(evaluator, bundle.cutoff, sample)
+        weights = weights.zip(_just_above(bundle, sample), np.multiply).kept()
+    loans = sample.parts.zip(weights, lambda part, own: replace(part, weights=own))
+    typical = [each.typical for each in bundle.inputs]
     for slot in {slot for slots in evaluator.inputs_of_term if slots[1:] for slot in slots}:
-        each = bundle.inputs[slot]
-        x, is_category = each.ordinary(sample.columns[each.name]), each.type == "category"
-        rows = (weights > 0) & (x >= 0 if is_category else ~np.isnan(x))
-        if rows.any() and is_category:
-            typical[slot] = float(np.bincount(x[rows].astype(np.intp), weights[rows]).argmax())
-        elif rows.any():
-            typical[slot] = weighted.median(x[rows], weights[rows])
-    columns = evaluator.with_derived(sample.columns)
-    means = tuple(weighted.mean(term.many(columns), weights) for term in evaluator.terms)
+        typical[slot] = _typical(Sample(loans), bundle.inputs[slot])
+
+    def sums(part: Part) -> tuple[float, FloatArray]:
+        columns, own = evaluator.with_derived(part.columns), AS_GIVEN(part)
+        return float(own.sum()), np.array([term.many(columns) @ own for term in evaluator.terms])
+
+    mass, amounts = loans.sum(sums)
+    means = tuple((amounts / mass).tolist())
     return Reasons(
         baseline=spec.baseline, limit=spec.limit, term_means=means, typical=tuple(typical)
     )
 
 
-def _just_above(evaluator: Evaluator, cutoff: Cutoff | None, sample: Sample) -> BoolArray:
-    verdicts = evaluator.outcome.verdicts
-    if cutoff is None or verdicts is None:
+def _typical(sample: Sample, spec: Input) -> float:
+    """The median, or the commonest category. Rows without weight are outside the group."""
+    if spec.type == "category":
+        mass = sample.category_sums(spec, AS_GIVEN)
+        return float(mass.argmax()) if mass.any() else spec.typical
+
+    def inside(part: Part) -> Numbers:
+        x, weights = spec.ordinary(part.columns[spec.name]), AS_GIVEN(part)
+        rows = (weights > 0) & ~np.isnan(x)
+        return x[rows], weights[rows]
+
+    values = Values(sample.parts.map(inside))
+    return values.median if values.moments.count else spec.typical
+
+
+def _just_above(bundle: Bundle, sample: Sample) -> Parts[BoolArray]:
+    outcome = Outcome(bundle)
+    if (verdicts := outcome.verdicts) is None:
         detail = "Reasons measured at the cut-off need a `cutoff`. Give one, or use the average."
         raise InvalidError("invalid_recipe", detail, "reasons.baseline")
-    _, pds, points = evaluator.outcome.many(evaluator.totals(sample.columns))
-    passed = verdicts.many(pds, points) < 2
-    if not passed.any():
+
+    def passing_pds(totals: FloatArray) -> FloatArray:
+        _, pds, points = outcome.many(totals)
+        return np.where(verdicts.many(pds, points) < 2, pds, np.nan)
+
+    pds = sample.totals(bundle).map(passing_pds).kept()
+    passed = Values(pds.map(lambda own: (own[~np.isnan(own)], None)))
+    if not passed.moments.count:
         detail = (
             "The cut-off declines everyone in the data, so no one can be the baseline. Loosen it."
         )
         raise InvalidError("invalid_recipe", detail, "cutoff")
-    count = max(int(_MARGINAL_SHARE * len(pds)), _MARGINAL_ROWS)
-    marginal: BoolArray = passed & (pds >= np.sort(pds[passed])[-count:][0])
-    return marginal
+    count = max(int(_MARGINAL_SHARE * len(sample)), _MARGINAL_ROWS)
+    (lowest,) = passed.ranked(np.array([max(passed.moments.count - count, 0)], np.float64))
+    return pds.map(lambda own: own >= lowest)

@@ -1,20 +1,21 @@
 """Table + recipe -> sample: checks the recipe against the data, and picks the columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from oddsmith.bundle.base import BoolArray, FloatArray, IntArray
+from oddsmith.bundle.base import MISSING
 from oddsmith.bundle.variables import Elapsed, Input, Ratio, Variable
 from oddsmith.errors import InvalidError, Notice, quoted
 from oddsmith.scoring.evaluator import derive_column
 from oddsmith.tables.table import Table
 from oddsmith.training.options import ElapsedSpec, Feature, RatioSpec
-from oddsmith.training.outcomes import Outcomes, read_outcomes
+from oddsmith.training.outcomes import Outcomes, PartOutcomes, read_outcomes
+from oddsmith.training.parted_table import MOST_COUNTED, PartedTable, Survey
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Part, Sample
 from oddsmith.training.summary import LeftOut
-from oddsmith.training.usable import MOST_CATEGORIES, unusable
+from oddsmith.training.usable import unusable
 
 # Squares of anything larger would overflow.
 _LARGEST = 1e100
@@ -28,10 +29,10 @@ class Prepared:
     notices: list[Notice]
 
 
-def prepare(table: Table, recipe: Recipe) -> Prepared:
+def prepare(table: PartedTable, recipe: Recipe) -> Prepared:
     outcomes = read_outcomes(table, recipe.target, recipe.bad, recipe.good, recipe.weight)
     _check_names(table, recipe)
-    features, left_out = _features(table, recipe)
+    features, left_out, surveys = _features(table, recipe)
     derived_specs = {spec.name: spec for spec in recipe.derived}
     rules = {f.column: f.missing for f in features if f.missing is not None}
     names = [f.column for f in features] + [name for names in recipe.products for name in names]
@@ -50,15 +51,16 @@ def prepare(table: Table, recipe: Recipe) -> Prepared:
         }
 
     variables: dict[str, Variable] = {}
-    columns: dict[str, FloatArray] = {}
     derived = [
         _derived(derived_specs[n], declared(n)) for n in dict.fromkeys(names) if n in derived_specs
     ]
     operands = [name for spec in derived for name in spec.operands]
-    for name in dict.fromkeys(n for n in names + operands if n not in derived_specs):
-        variables[name], columns[name] = _input(table, recipe, outcomes.used, declared(name))
-
-    notices = outcomes.notices + table.caveats
+    raw = list(dict.fromkeys(n for n in names + operands if n not in derived_specs))
+    categories = [name for name in raw if _is_category(table, recipe, name)]
+    surveys |= table.surveys([name for name in categories if name not in surveys])
+    for name in raw:
+        own = surveys[name] if name in categories else None
+        variables[name] = _input(table, recipe, own, declared(name))
     for spec in derived:
         for name in spec.operands:
             wanted = "number" if spec.kind == "ratio" else "date"
@@ -67,43 +69,76 @@ def prepare(table: Table, recipe: Recipe) -> Prepared:
                     f"{quoted(spec.name)} needs {quoted(name)} to be a {wanted}, and it is not."
                 )
                 raise InvalidError("invalid_recipe", detail, "derived")
-        variables[spec.name], columns[spec.name] = spec, derive_column(spec, variables, columns)
-        if spec.kind == "ratio" and (zeros := int((columns[spec.operands[1]] == 0).sum())):
-            message = f"{quoted(spec.name)} divides by 0 in {zeros} rows, where it is missing."
-            notices.append(Notice("division_by_zero", spec.name, message))
-    for name, variable in variables.items():
-        _check_values(variable, columns[name])
+        variables[spec.name] = spec
 
+    def read(part: Table, rows: PartOutcomes) -> Part:
+        used = slice(None) if rows.used.all() else rows.used
+        columns = {
+            name: (
+                part.codes(name, variables[name].categories)
+                if name in categories
+                else part.numbers(name)
+            )[used]
+            for name in raw
+        }
+        columns |= {spec.name: derive_column(spec, variables, columns) for spec in derived}
+        return Part(columns, rows.defaults, rows.weights)
+
+    parts = table.tables(raw).zip(outcomes.parts, read)
+    if recipe.cluster is not None:
+        keys = table.group_keys(recipe.cluster, outcomes.used, "cluster")
+        parts = parts.zip(keys, lambda part, own: replace(part, clusters=own))
     sample = Sample(
-        columns=columns,
-        defaults=outcomes.defaults,
-        weights=outcomes.weights,
-        clusters=None
-        if recipe.cluster is None
-        else group_codes(table, recipe.cluster, outcomes.used, "cluster"),
+        parts=parts.kept(),
         population_default_rate=recipe.population_default_rate,
         declared=tuple(variables.values()),
         features=features,
         listed=recipe.features is not None,
     )
+    sample = _by_frequency(sample)
+    for variable in sample.declared:
+        _check_values(sample, variable)
+    notices = outcomes.notices + table.caveats
+    notices += [n for spec in derived if (n := _division_notice(sample, spec))]
     return Prepared(sample, outcomes, left_out, notices + _calendar_notices(sample))
 
 
-def group_codes(table: Table, name: str, rows: BoolArray, field: str) -> IntArray:
-    """Numbers the distinct values of a column that ties rows together."""
-    table.info(name, field)
-    ranks = table.frame[name].filter(rows).rank("dense")
-    if ranks.null_count() or ranks.max() == 1:
-        detail = f"{quoted(name)} must have a value in every row, and at least two different ones."
-        raise InvalidError("invalid_recipe", detail, field)
-    return ranks.to_numpy().astype(np.intp) - 1
+def _by_frequency(sample: Sample) -> Sample:
+    """Orders categories by the rows that count. Those only in other rows become unseen ones."""
+    declared, recodings = list(sample.declared), {}
+    for position, variable in enumerate(declared):
+        if variable.type == "category":
+            counts = sample.category_counts(variable)
+            order = np.argsort(-counts, kind="stable")
+            labels = tuple(variable.categories[code] for code in order if counts[code])
+            declared[position] = variable.model_copy(update={"categories": labels})
+            if (order != np.arange(len(order))).any():
+                recodings[variable.name] = np.append(np.argsort(order), MISSING)
+
+    def recoded(part: Part) -> Part:
+        columns = {
+            name: new[np.nan_to_num(part.columns[name], nan=-1).astype(np.intp)]
+            for name, new in recodings.items()
+        }
+        return replace(part, columns={**part.columns, **columns})
+
+    parts = sample.parts.map(recoded).kept() if recodings else sample.parts
+    return replace(sample, parts=parts, declared=tuple(declared))
 
 
-def _check_names(table: Table, recipe: Recipe) -> None:
+def _division_notice(sample: Sample, spec: Ratio | Elapsed) -> Notice | None:
+    zeros = spec.kind == "ratio" and sample.parts.sum(
+        lambda part: int(np.count_nonzero(part.columns[spec.operands[1]] == 0))
+    )
+    message = f"{quoted(spec.name)} divides by 0 in {zeros} rows, where it is missing."
+    return Notice("division_by_zero", spec.name, message) if zeros else None
+
+
+def _check_names(table: PartedTable, recipe: Recipe) -> None:
     """Every name is a column, and the target is no input."""
     derived = [spec.name for spec in recipe.derived]
     for i, name in enumerate(derived):
-        if name in table.frame.columns or name in derived[:i]:
+        if name in table.names or name in derived[:i]:
             detail = f"The name {quoted(name)} is taken. Give the derived input another."
             raise InvalidError("invalid_recipe", detail, f"derived.{i}.name")
     inputs = [(f.column, f"features.{i}") for i, f in enumerate(recipe.features or ())]
@@ -132,21 +167,25 @@ def _check_names(table: Table, recipe: Recipe) -> None:
             raise InvalidError("invalid_recipe", detail, field)
 
 
-def _features(table: Table, recipe: Recipe) -> tuple[tuple[Feature, ...], list[LeftOut]]:
+def _features(
+    table: PartedTable, recipe: Recipe
+) -> tuple[tuple[Feature, ...], list[LeftOut], dict[str, Survey]]:
     if recipe.features is not None:
-        return recipe.features, []
+        return recipe.features, [], {}
+    aside = {*recipe.bookkeeping_columns, *recipe.exclude}
+    names = [name for name in table.names if name not in aside]
+    surveys = table.surveys([name for name in names if name in recipe.categorical], names)
     taken, left_out = [], []
-    for name in table.frame.columns:
-        if name in recipe.bookkeeping_columns or name in recipe.exclude:
-            continue
-        if name not in recipe.categorical and (reason := unusable(table, name)):
+    for name in names:
+        reason = unusable(table.info(name, "features"), len(table), surveys[name])
+        if reason and name not in recipe.categorical:
             left_out.append(reason)
         else:
             taken.append(name)
     taken += [spec.name for spec in recipe.derived if spec.name not in recipe.exclude]
     if not taken:
         raise no_usable_input(left_out)
-    return tuple(Feature(column=name) for name in taken), left_out
+    return tuple(Feature(column=name) for name in taken), left_out, surveys
 
 
 def no_usable_input(left_out: list[LeftOut]) -> InvalidError:
@@ -155,14 +194,18 @@ def no_usable_input(left_out: list[LeftOut]) -> InvalidError:
     return InvalidError("no_features", detail, "features")
 
 
+def _is_category(table: PartedTable, recipe: Recipe, name: str) -> bool:
+    return table.info(name, "features").type in ("text", "boolean") or name in recipe.categorical
+
+
 def _input(
-    table: Table, recipe: Recipe, rows: BoolArray, declared: dict[str, object]
-) -> tuple[Input, FloatArray]:
+    table: PartedTable, recipe: Recipe, survey: Survey | None, declared: dict[str, object]
+) -> Input:
+    """Only a category has a `survey`."""
     info = table.info(str(declared["name"]), "features")
-    name, used = info.name, slice(None) if rows.all() else rows
+    name, is_category = info.name, survey is not None
     # A spelling of missing that the file uses in any column is one in all of them.
     spellings = sorted({word for other in table.infos for word in other.notation.missing})
-    is_category = info.type in ("text", "boolean") or name in recipe.categorical
     notation = (
         info.notation
         if is_category
@@ -176,22 +219,13 @@ def _input(
     ):
         detail = f"{quoted(name)} is not a number, so it has no special values. Leave them out."
         raise InvalidError("invalid_recipe", detail, "special_values")
-    if not is_category:
-        return Input.model_validate(declared | {"type": info.type}), table.numbers(name)[used]
-
-    if (distinct := table.distinct(name)) > 10 * MOST_CATEGORIES:
-        detail = f"{quoted(name)} has {distinct} categories. Group them, or leave it out."
+    if survey is None:
+        return Input.model_validate(declared | {"type": info.type})
+    if survey.distinct > MOST_COUNTED:
+        detail = f"{quoted(name)} has over {MOST_COUNTED} categories. Group them, or leave it out."
         raise InvalidError("too_many_categories", detail, name)
-    codes, labels = table.categories(name)
-    codes = codes[used]
-    # Categories found only in rows that were left out are unseen ones.
-    present = ~np.isnan(codes)
-    counts = np.bincount(codes[present].astype(np.intp), minlength=len(labels))
-    order = np.argsort(-counts, kind="stable")
-    codes = codes.copy()
-    codes[present] = np.argsort(order)[codes[present].astype(np.intp)]
-    categories = tuple(labels[code] for code in order if counts[code])
-    return Input.model_validate(declared | {"type": "category", "categories": categories}), codes
+    categories = table.labels(name, survey)
+    return Input.model_validate(declared | {"type": "category", "categories": categories})
 
 
 def _derived(spec: RatioSpec | ElapsedSpec, declared: dict[str, object]) -> Ratio | Elapsed:
@@ -206,15 +240,15 @@ def _derived(spec: RatioSpec | ElapsedSpec, declared: dict[str, object]) -> Rati
     return Elapsed.model_validate(declared | {"operands": (first, second), "unit": spec.unit})
 
 
-def _check_values(variable: Variable, column: FloatArray) -> None:
+def _check_values(sample: Sample, variable: Variable) -> None:
     name = variable.name
-    if variable.missing == "refused" and (missing := int(np.isnan(column).sum())):
+    if variable.missing == "refused" and (missing := sample.missing(name)):
         detail = (
             f"{quoted(name)} is missing in {missing} rows, and its rule is `refuse`. Fill them in, "
             "or choose another rule."
         )
         raise InvalidError("missing_value", detail, name)
-    if np.fmax.reduce(column) > _LARGEST or np.fmin.reduce(column) < -_LARGEST:
+    if sample.parts.sum(lambda part: np.count_nonzero(np.abs(part.columns[name]) > _LARGEST)):
         detail = f"{quoted(name)} has values beyond {_LARGEST:g}. Correct them, or exclude it."
         raise InvalidError("invalid_value", detail, name)
 
@@ -223,14 +257,14 @@ def _calendar_notices(sample: Sample) -> list[Notice]:
     """Time itself predicts well in the past, and every applicant to come lies outside its range."""
     notices = []
     for name in dict.fromkeys(feature.column for feature in sample.features):
-        kind = next(variable.type for variable in sample.declared if variable.name == name)
+        variable = next(variable for variable in sample.declared if variable.name == name)
         is_year = (
             not sample.listed
-            and kind == "number"
+            and variable.type == "number"
             and name.lower() in ("year", "vintage")
-            and np.fmin.reduce(sample.columns[name]) > 1900
+            and sample.values(variable).moments.minimum > 1900
         )
-        if kind == "date" or is_year:
+        if variable.type == "date" or is_year:
             message = (
                 f"{quoted(name)} is a point in time, so new applicants will lie beyond its range. "
                 "Consider leaving it out."

@@ -11,6 +11,7 @@ from oddsmith.errors import Notice, quoted
 from oddsmith.tables.description import ColumnInfo
 from oddsmith.tables.table import Table
 from oddsmith.training.exploration import CategoryCount, ColumnProfile, Histogram, Profile
+from oddsmith.training.parted_table import Survey
 from oddsmith.training.usable import unusable
 
 # Those that Löffler and Posch (2011) tabulate, and the quartiles.
@@ -60,7 +61,7 @@ def _profile(table: Table, info: ColumnInfo) -> ColumnProfile:
                 hints.append(Notice("outliers", name, message))
     if found["distinct"] == 1 and not info.missing:
         hints.append(Notice("constant", name, f"{quoted(name)} is the same in every row."))
-    elif reason := unusable(table, name):
+    elif reason := unusable(info, len(table), Survey.of(table, name, is_category=False)):
         hints.append(Notice(reason.reason, name, f"{quoted(name)} {reason.message}."))
     known = {
         "name": name,

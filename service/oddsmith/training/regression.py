@@ -23,7 +23,7 @@ from oddsmith.training.identification import (
 from oddsmith.training.inference import coefficient, fit_statistics, wald_test
 from oddsmith.training.preparation import no_usable_input
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Sample, Weighting
 from oddsmith.training.summary import Summary
 
 StandardErrors = Literal["classic", "robust", "clustered"]
@@ -32,7 +32,7 @@ StandardErrors = Literal["classic", "robust", "clustered"]
 def fit_regression(link_name: LinkName, sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     link, remarks = FITTED_LINKS[link_name], Remarks()
     reweighted = _is_reweighted(link_name, recipe)
-    weights = sample.population_weights if reweighted else sample.row_weights
+    weights = sample.population if reweighted else AS_GIVEN
     errors = standard_errors_of(recipe, reweighted)
     blocks = _blocks(sample, recipe, max_terms)
     design = identified_design(
@@ -61,7 +61,7 @@ def fit_regression(link_name: LinkName, sample: Sample, recipe: Recipe, max_term
 
     def summarise() -> Summary:
         summary, covariance = describe(
-            sample, design, link_name, maximum, beta, errors, recipe.confidence
+            sample, weights, design, link_name, maximum, beta, errors, recipe.confidence
         )
         effects = marginal_effects(sample, bundle, design, link, beta, covariance)
         return summary.model_copy(update={"marginal_effects": effects})
@@ -73,7 +73,7 @@ def candidate_design(
     link_name: LinkName, sample: Sample, recipe: Recipe, max_terms: int
 ) -> tuple[Design, FittedLink]:
     """The design of all the inputs, whether or not it has a finite maximum."""
-    weights = sample.population_weights if _is_reweighted(link_name, recipe) else sample.row_weights
+    weights = sample.population if _is_reweighted(link_name, recipe) else AS_GIVEN
     blocks = _blocks(sample, recipe, max_terms)
     design = identified_design(sample, blocks, weights, recipe.intercept, True, Remarks())
     return design, FITTED_LINKS[link_name]
@@ -139,6 +139,7 @@ def _estimate(
 
 def describe(
     sample: Sample,
+    weighting: Weighting,
     design: Design,
     link_name: LinkName,
     maximum: Maximum,
@@ -149,7 +150,9 @@ def describe(
     """The coefficient table and statistics, and the covariance of `beta`."""
     scaled = np.linalg.inv(maximum.at.information).astype(np.float64)
     if errors != "classic":
-        scaled = sandwich(design.rows, FITTED_LINKS[link_name], maximum.beta, scaled)
+        scaled = sandwich(
+            design.rows, FITTED_LINKS[link_name], maximum.beta, scaled, errors == "clustered"
+        )
     to_original = design.scaling.to_original
     covariance = to_original @ scaled @ to_original.T
     coefficients = []
@@ -167,9 +170,7 @@ def describe(
 
     intercept = design.regressors[0] is INTERCEPT
     wald, wald_p = wald_test(maximum.beta[intercept:], scaled[intercept:, intercept:])
-    statistics = fit_statistics(
-        sample, design.rows.weights, maximum.at.log_likelihood, len(beta), intercept
-    )
+    statistics = fit_statistics(sample, weighting, maximum.at.log_likelihood, len(beta), intercept)
     more = {
         "wald_statistic": wald,
         "wald_p_value": wald_p,

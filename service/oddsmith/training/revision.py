@@ -10,11 +10,11 @@ from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Scale
 from oddsmith.errors import InvalidError
 from oddsmith.scoring.outcome import Outcome
-from oddsmith.tables.table import Table
 from oddsmith.training.assessment import Revision
 from oddsmith.training.estimates import held_out_performance
 from oddsmith.training.fit import Remarks
 from oddsmith.training.loans import fitted_loans
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.points import with_points
 from oddsmith.training.policy import calibrated, with_decisions
 from oddsmith.training.policy_spec import PolicySpec, ScaleSpec
@@ -34,7 +34,7 @@ def revise_trained(
     recipe: Recipe,
     revision: Revision,
     loans: Loans,
-    training: Callable[[], Table | None],
+    training: Callable[[], PartedTable | None],
     max_terms: int,
 ) -> tuple[Trained, Recipe]:
     """`loans` and `training` are called only if needed. The training data may have been deleted."""

@@ -15,15 +15,15 @@ from oddsmith.errors import LimitError
 from oddsmith.estimation.binned_rows import BinnedRows
 from oddsmith.estimation.likelihood import shift_to_mean
 from oddsmith.estimation.merging import Runs, run_sums
+from oddsmith.estimation.parts import total
 from oddsmith.estimation.priors import input_effects
 from oddsmith.estimation.smoothing import Smoothed, smooth
-from oddsmith.estimation.weighted import as_counts
 from oddsmith.training.coarse_inputs import Merge, flat_fit, table_fit
 from oddsmith.training.fine_inputs import FineInput, Limits, fine_inputs
 from oddsmith.training.fit import Fit, Remarks
 from oddsmith.training.inference import fit_statistics
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Part, Sample
 from oddsmith.training.summary import Summary
 
 # What a further bin, and a turn of direction, must add to the expected log-likelihood.
@@ -37,14 +37,18 @@ def fit_scorecard(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     fine_bins = int(np.clip(max_terms // len(sample.features) - 10, 12, 32))
     inputs = fine_inputs(sample, recipe, Limits(fine_bins, 0.002, 0), remarks)
     inputs = _within_limit(sample, inputs, max_terms, remarks)
-    rows = BinnedRows([each.positions for each in inputs], [len(each.bins) for each in inputs])
+    counts = sample.counts
+    rows = BinnedRows(
+        [each.positions for each in inputs],
+        [len(each.bins) for each in inputs],
+        sample.parts.map(lambda part: (part.signs, counts(part))),
+    )
     effects = [
         input_effects(each.tally.mass, each.ordinary, each.variable.type != "category")
         for each in inputs
     ]
     required = [each.is_manual or each.name in sample.required for each in inputs]
-    counts = as_counts(sample.row_weights)
-    smoothed = smooth(rows, effects, sample.defaults, counts, required)
+    smoothed = smooth(rows, effects, required)
 
     stiffness = np.diag(smoothed.curvature)
     merges = [
@@ -62,17 +66,20 @@ def fit_scorecard(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
         return flat_fit(sample, recipe.family, inputs, remarks)
 
     table = list(zip(merges, weights, strict=True))
-    scores = rows.scores(np.concatenate([own[merge.levels] for merge, own in table]))
-    intercept = shift_to_mean(LOGIT, scores, sample.row_weights, sample.default_rate)
+    scores = rows.scores(np.concatenate([own[merge.levels] for merge, own in table])).kept()
+    weighed = sample.weighed(scores, lambda part: part.weights)
+    intercept = shift_to_mean(LOGIT, weighed, sample.default_rate)
+
+    def log_likelihood(part: Part, own: FloatArray) -> float:
+        return float(LOGIT.log_pds(part.signs * (own + intercept))[0] @ AS_GIVEN(part))
 
     def summarise() -> Summary:
-        log_pds = LOGIT.log_pds(np.where(sample.defaults, 1, -1) * (scores + intercept))[0]
         parameters = 1 + sum(
             min(freedom, int(np.count_nonzero(merge.tally.rows)) - 1)
             for merge, freedom in zip(merges, smoothed.freedom, strict=True)
         )
-        value = float(log_pds @ sample.row_weights)
-        statistics = fit_statistics(sample, sample.row_weights, value, parameters)
+        value = total(sample.parts.zip(scores, log_likelihood))
+        statistics = fit_statistics(sample, AS_GIVEN, value, parameters)
         return Summary(statistics=statistics.model_copy(update={"iterations": smoothed.iterations}))
 
     coarse = [merge.weighed(own) for merge, own in compress(table, stays)]

@@ -12,12 +12,11 @@ from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.terms import Bin
 from oddsmith.bundle.variables import Variable
 from oddsmith.errors import Notice
-from oddsmith.estimation import weighted
 from oddsmith.estimation.collinearity import correlation_matrix, variance_inflation
 from oddsmith.estimation.likelihood import likelihood
 from oddsmith.estimation.newton import NoMaximumError, maximise
-from oddsmith.estimation.rows import Rows, Scaling
-from oddsmith.tables.table import Table
+from oddsmith.estimation.parts import Parts, together
+from oddsmith.estimation.rows import Scaling, Unscaled
 from oddsmith.training.bins import Tally, leak_notice, positions_in
 from oddsmith.training.exploration import (
     ClosePair,
@@ -29,9 +28,10 @@ from oddsmith.training.exploration import (
     Screening,
     ScreeningRequest,
 )
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.preparation import prepare
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Part, Sample
 from oddsmith.training.summary import LeftOut
 from oddsmith.validation.evidence import divergence, moments
 from oddsmith.validation.ranking import Ranking, ordered_auc
@@ -40,11 +40,13 @@ _MOST_CORRELATED = 300
 _MOST_CATEGORIES = 100
 
 
-def screen(table: Table, request: ScreeningRequest) -> Screening:
+def screen(table: PartedTable, request: ScreeningRequest) -> Screening:
     shared = request.model_dump(exclude={"ranges", "max_correlation"})
     prepared = prepare(table, Recipe.model_validate({"dataset": "", "family": "logit", **shared}))
     sample, left_out, notices = prepared.sample, prepared.left_out, prepared.outcomes.notices
 
+    loans = sample.whole()
+    counts = sample.counts(loans)
     inputs: list[tuple[ScreenedInput, list[Bin], Tally]] = []
     for name, variable in sample.variables.items():
         bins = percentile_bins(sample, variable, request.ranges)
@@ -55,7 +57,7 @@ def screen(table: Table, request: ScreeningRequest) -> Screening:
                 LeftOut(column=name, reason="constant", message="is the same in every row")
             )
         else:
-            inputs.append((_screened(sample, variable, bins, tally), bins, tally))
+            inputs.append((_screened(loans, counts, variable, bins, tally), bins, tally))
     inputs.sort(key=lambda each: -each[0].information_value)
     notices += [leak_notice(each.feature) for each, _, _ in inputs if each.leaks_target]
     if len(inputs) > _MOST_CORRELATED:
@@ -66,8 +68,7 @@ def screen(table: Table, request: ScreeningRequest) -> Screening:
 
     strongest = inputs[:_MOST_CORRELATED]
     names = [each.feature for each, _, _ in strongest]
-    columns = [as_number(sample, sample.variables[each.feature], b, t) for each, b, t in strongest]
-    matrix = correlation_matrix(columns, sample.row_weights)
+    matrix = input_correlations(sample, {each.feature: (b, t) for each, b, t in strongest})
     inflation = {
         n: v for n, v in zip(names, variance_inflation(matrix), strict=True) if math.isfinite(v)
     }
@@ -79,7 +80,7 @@ def screen(table: Table, request: ScreeningRequest) -> Screening:
     return Screening(
         target=request.target,
         rows=len(sample),
-        defaults=int(sample.defaults.sum()),
+        defaults=sample.census.defaults,
         inputs=tuple(
             each.model_copy(update={"variance_inflation": inflation.get(each.feature)})
             for each, _, _ in inputs
@@ -96,22 +97,29 @@ def percentile_bins(sample: Sample, variable: Variable, ranges: int) -> list[Bin
     """A bin a category or percentile range; a bin a value where there are no more than that."""
     if variable.type == "category":
         return group_bins([[category] for category in variable.categories[:_MOST_CATEGORIES]])
-    x, rows = sample.ordinary(variable)
-    edges = np.unique(x[:10_000])
-    if len(edges) > ranges or len(edges := np.unique(x)) > ranges:
-        levels = np.arange(1, ranges + 1) / ranges
-        edges = np.unique(weighted.quantiles(x, levels, sample.weights_of(rows)))
+    values = sample.values(variable)
+    if (edges := values.few(ranges)) is None:
+        edges = np.unique(values.quantiles(np.arange(1, ranges + 1) / ranges))
     return range_bins(variable, edges[:-1].tolist())
 
 
-def as_number(sample: Sample, variable: Variable, bins: list[Bin], tally: Tally) -> FloatArray:
-    """A number with its median for missing values; a category as its weight of evidence."""
-    if variable.spread is None or not variable.spread.std:
-        return tally.woe[positions_in(sample, variable, bins)]
-    return np.nan_to_num(variable.ordinary(sample.columns[variable.name]), nan=variable.typical)
+def input_correlations(sample: Sample, binned: dict[str, tuple[list[Bin], Tally]]) -> FloatArray:
+    """A number has its median for missing values. A category is its weight of evidence."""
+
+    def as_number(variable: Variable, bins: list[Bin], tally: Tally) -> Parts[FloatArray]:
+        if variable.spread is None or not variable.spread.std:
+            return positions_in(sample, variable, bins).map(tally.woe.take)
+        raw = sample.parts.map(lambda part: variable.ordinary(part.columns[variable.name]))
+        return raw.map(lambda x: np.nan_to_num(x, nan=variable.typical))
+
+    columns = [as_number(sample.variables[name], *own) for name, own in binned.items()]
+    weights = sample.parts.map(AS_GIVEN)
+    return correlation_matrix(together([weights, *columns]).map(lambda own: (own[1:], own[0])))
 
 
-def _screened(sample: Sample, variable: Variable, bins: list[Bin], tally: Tally) -> ScreenedInput:
+def _screened(
+    loans: Part, counts: FloatArray, variable: Variable, bins: list[Bin], tally: Tally
+) -> ScreenedInput:
     goods, bads, woe = tally.goods, tally.bads, tally.woe
     found: dict[str, object] = dict.fromkeys(("pseudo_r2", "auc", "direction", "means_test"))
     if variable.type == "category":
@@ -121,8 +129,8 @@ def _screened(sample: Sample, variable: Variable, bins: list[Bin], tally: Tally)
             goods.sum(keepdims=True), bads.sum(keepdims=True)
         )
     else:
-        x, rows = sample.ordinary(variable)
-        defaults, weights = sample.defaults[rows], weighted.as_counts(sample.row_weights)[rows]
+        x, rows = loans.ordinary(variable)
+        defaults, weights = loans.defaults[rows], counts[rows]
         if 0 < defaults.sum() < len(x) and x.min() < x.max():
             auc = Ranking.of(x, defaults, weights).auc
             found["auc"], found["direction"] = (
@@ -185,10 +193,9 @@ def _saturated(goods: FloatArray, bads: FloatArray) -> float:
 
 
 def _pseudo_r2(x: FloatArray, defaults: BoolArray, weights: FloatArray) -> float | None:
-    design = np.array([np.ones(len(x)), x])
-    Scaling.apply(design, weights, has_intercept=True)
+    _, rows = Scaling.apply(Parts.of([Unscaled([x], 2.0 * defaults - 1, weights)]), True)
     try:
-        fitted = maximise(likelihood(LOGIT), Rows(design, 2.0 * defaults - 1, weights))
+        fitted = maximise(likelihood(LOGIT), rows)
     except NoMaximumError:
         return None
     return 1 - fitted.at.log_likelihood / _saturated(

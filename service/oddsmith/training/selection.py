@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
+from oddsmith.bundle.variables import Variable
 from oddsmith.errors import InvalidError, LimitError, quoted, suggestion
-from oddsmith.estimation.weighted import as_counts
+from oddsmith.estimation.parts import total
+from oddsmith.estimation.rows import RowBlock
 from oddsmith.training.families import Family
 from oddsmith.training.filters import filtered
 from oddsmith.training.fit import Fit, Remarks
@@ -14,7 +16,7 @@ from oddsmith.training.identification import Design
 from oddsmith.training.options import Feature
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.regression import standard_errors_of
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Part, Sample
 from oddsmith.training.selection_spec import SelectionSpec
 from oddsmith.training.stepwise import Search
 from oddsmith.training.submodels import Names, Submodels
@@ -39,13 +41,16 @@ def selected_fit(family: Family, sample: Sample, recipe: Recipe, max_terms: int)
     def submodels(candidates: list[str]) -> Submodels:
         # What is redundant among all the inputs may not be among those that are chosen.
         part, limited = restricted(frozenset(candidates))
-        counts = None if part.weights is None else as_counts(part.weights)
         design, link = family.regression(
-            replace(part, listed=False, weights=counts), limited, max_terms
+            replace(_as_counts(part), listed=False), limited, max_terms
         )
-        is_robust = standard_errors_of(recipe) != "classic"
         return Submodels(
-            design, link, candidates, spec, _directions(sample, design, spec), is_robust
+            design,
+            link,
+            candidates,
+            spec,
+            _directions(sample, design, spec),
+            standard_errors_of(recipe),
         )
 
     remarks, steps = Remarks(), []
@@ -79,6 +84,13 @@ def selected_fit(family: Family, sample: Sample, recipe: Recipe, max_terms: int)
     return replace(fit, summarise=summarise)
 
 
+def _as_counts(sample: Sample) -> Sample:
+    if not sample.census.fractions:
+        return sample
+    counts = sample.counts
+    return replace(sample, parts=sample.parts.map(lambda part: replace(part, weights=counts(part))))
+
+
 def _check_names(sample: Sample, names: list[str], spec: SelectionSpec) -> None:
     members = [name for group in spec.groups.values() for name in group]
     for key, given in (("keep", spec.keep), ("signs", spec.signs), ("groups", members)):
@@ -107,15 +119,25 @@ def _shaped(feature: Feature, spec: SelectionSpec) -> Feature:
 
 def _directions(sample: Sample, design: Design, spec: SelectionSpec) -> dict[str, FloatArray]:
     """An input's sign is that of the covariance of its rank with what its own terms add."""
-    directions = {}
-    for name, sign in spec.signs.items():
-        x, rows = sample.ordinary(sample.variables[name])
-        if not len(x):
-            continue
-        ranks, weights = np.searchsorted(np.sort(x), x), design.rows.weights[rows]
-        centred = weights * (ranks - ranks @ weights / weights.sum())
-        own = [r.features == (name,) and r.flag is None for r in design.regressors]
-        covariances = np.zeros(len(own))
-        covariances[own] = design.rows.x[own][:, rows] @ centred
-        directions[name] = covariances if sign == "positive" else -covariances
-    return directions
+    return {
+        name: (1 if sign == "positive" else -1) * _rank_covariances(sample, design, variable)
+        for name, sign in spec.signs.items()
+        if (variable := sample.variables[name]).spread
+    }
+
+
+def _rank_covariances(sample: Sample, design: Design, variable: Variable) -> FloatArray:
+    own = np.array([r.features == (variable.name,) and r.flag is None for r in design.regressors])
+    values = sample.values(variable)
+    distinct, counts = values.frequencies(values.moments.count // 100_000 + 1)
+    below = np.append(0, np.cumsum(counts))
+
+    def sums(part: Part, block: RowBlock) -> FloatArray:
+        x, rows = part.ordinary(variable)
+        terms = np.vstack([np.ones(len(x)), block.x[own][:, rows]]) * block.weights[rows]
+        return np.array([terms.sum(axis=1), terms @ below[np.searchsorted(distinct, x)]])
+
+    plain, ranked = total(sample.parts.zip(design.rows.parts, sums))
+    covariances = np.zeros(len(own))
+    covariances[own] = ranked[1:] - plain[1:] * ranked[0] / plain[0]
+    return covariances

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
@@ -13,6 +13,7 @@ from oddsmith.estimation.likelihood import likelihood, ridge, sandwich
 from oddsmith.estimation.newton import NoMaximumError, maximise
 from oddsmith.training.identification import INTERCEPT, Design, refusal
 from oddsmith.training.inference import wald_test
+from oddsmith.training.regression import StandardErrors
 from oddsmith.training.selection_spec import SelectionSpec
 from oddsmith.validation.ranking import Ranking
 
@@ -58,11 +59,11 @@ class Submodels:
         candidates: Iterable[str],
         spec: SelectionSpec,
         directions: Mapping[str, FloatArray],
-        is_robust: bool,
+        errors: StandardErrors,
     ) -> None:
         """An input has its expected sign where its entry in `directions` times beta is positive."""
         self._design, self._link, self._spec, self._directions = design, link, spec, directions
-        self._is_robust = is_robust
+        self._errors = errors
         self._all = frozenset(candidates)
         self._fitted: dict[Names, Submodel] = {}
         self._start = np.zeros(design.rows.terms)
@@ -77,11 +78,9 @@ class Submodels:
         return self._fitted[names]
 
     def _fit(self, columns: list[int]) -> Submodel:
-        rows, beta = replace(self._design.rows, x=self._design.rows.x[columns]), 0 * self._start
+        rows, beta = self._design.rows.only(columns), 0 * self._start
         if not columns:
-            return Submodel(
-                -float(rows.weights.sum()) * math.log(2), 0, beta, 0.0, np.empty((0, 0))
-            )
+            return Submodel(-rows.mass * math.log(2), 0, beta, 0.0, np.empty((0, 0)))
         strengths = [
             _STEADYING_RIDGE * (self._design.regressors[j] is not INTERCEPT) for j in columns
         ]
@@ -99,7 +98,11 @@ class Submodels:
         beta[columns] = found.beta
         gini = 0.0
         if self._spec.criterion == "gini":
-            gini = 2 * Ranking.of(found.beta @ rows.x, rows.signs > 0, rows.weights).auc - 1
+            # Rounded, since BLAS may give equal rows scores that differ in the last digit.
+            scored = rows.parts.map(
+                lambda own: ((found.beta @ own.x).round(10), own.signs > 0, own.weights)
+            )
+            gini = 2 * Ranking.of_parts(scored, rows.count).auc - 1
         terms = sum(self._design.regressors[j].freedom for j in columns)
         return Submodel(found.at.log_likelihood, terms, beta, gini, found.at.information)
 
@@ -107,12 +110,11 @@ class Submodels:
         """The LR statistic, or Wald's where errors are robust, and its degrees of freedom."""
         large, small = self.fitted(larger), self.fitted(smaller)
         freedom, columns = large.terms - small.terms, self._columns(larger)
-        if not (self._is_robust and freedom):
+        if self._errors == "classic" or not freedom:
             return max(2 * (large.log_likelihood - small.log_likelihood), 0.0), freedom
-        rows, beta = replace(self._design.rows, x=self._design.rows.x[columns]), large.beta[columns]
-        covariance = sandwich(
-            rows, self._link, beta, np.linalg.inv(large.information).astype(np.float64)
-        )
+        rows, beta = self._design.rows.only(columns), large.beta[columns]
+        bread = np.linalg.inv(large.information).astype(np.float64)
+        covariance = sandwich(rows, self._link, beta, bread, self._errors == "clustered")
         own = ~np.isin(columns, self._columns(smaller))
         return wald_test(beta[own], covariance[np.ix_(own, own)])[0] or 0.0, freedom
 
@@ -151,7 +153,7 @@ class Submodels:
             self.fitted(present - {name}),
         )
         statistic = max(2 * (large.log_likelihood - small.log_likelihood), 0.0)
-        terms, mass = large.terms - small.terms, float(self._design.rows.weights.sum())
+        terms, mass = large.terms - small.terms, self._design.rows.mass
         if spec.criterion == "p_value":
             statistic, _ = self.test(present | {name}, present - {name})
             p = float(chdtrc(terms, statistic)) if terms else 1.0

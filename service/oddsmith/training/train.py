@@ -7,11 +7,11 @@ from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Calibration
 from oddsmith.errors import InvalidError, Notice, quoted
 from oddsmith.scoring.outcome import Outcome
-from oddsmith.tables.table import Table
 from oddsmith.training.distributions import input_distributions, score_bands
 from oddsmith.training.estimates import Learn, estimate
 from oddsmith.training.families import family_of
 from oddsmith.training.fit import Remarks
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.points import with_points
 from oddsmith.training.policy import calibrated, with_decisions
 from oddsmith.training.policy_spec import ScaleSpec
@@ -37,7 +37,10 @@ class Trained:
 
 
 def train(
-    table: Table, recipe: Recipe, max_terms: int, progress: Progress = lambda share, stage: None
+    table: PartedTable,
+    recipe: Recipe,
+    max_terms: int,
+    progress: Progress = lambda share, stage: None,
 ) -> Trained:
     family = family_of(recipe)
     prepared = prepare(table, recipe)
@@ -52,7 +55,7 @@ def train(
     remarks = fit.remarks
     remarks.left_out[:0] = prepared.left_out
     bundle = calibrated(fit.bundle, recipe, lambda: sample, remarks)
-    totals = sample.ranking(bundle)
+    totals = sample.ranking(sample.totals(bundle))
     scored = Scored.of(Outcome(bundle), totals, sample.good_weight)
     bundle = with_decisions(bundle, recipe, lambda: sample, lambda: scored, remarks)
     progress(0.2, "computing statistics")
@@ -87,7 +90,9 @@ def train(
     return Trained(bundle, summary.model_copy(update=more), held_out)
 
 
-def revalidated(revised: Trained, table: Table | None, recipe: Recipe, max_terms: int) -> Trained:
+def revalidated(
+    revised: Trained, table: PartedTable | None, recipe: Recipe, max_terms: int
+) -> Trained:
     """With its validation run again, or without one if the training data is gone."""
     if recipe.validation is None or revised.summary.validation is None:
         return revised
@@ -130,7 +135,7 @@ def _learner(recipe: Recipe, max_terms: int, calibration: Calibration | None = N
 
 def _warn_of_weights(sample: Sample, summary: Summary, remarks: Remarks) -> None:
     """Weights that are no counts of loans make a model look surer, or less sure, than it is."""
-    mean, is_whole = float(sample.row_weights.mean()), not (sample.row_weights % 1).any()
+    mean, is_whole = sample.census.mass / len(sample), not sample.census.fractions
     has_classic_errors = summary.statistics and summary.statistics.standard_errors == "classic"
     if mean > 5 if is_whole else has_classic_errors and not 0.5 < mean < 2:
         message = (
@@ -143,7 +148,7 @@ def _warn_of_weights(sample: Sample, summary: Summary, remarks: Remarks) -> None
 
 def _fitting_part(sample: Sample, splitter: Splitter) -> Sample:
     part = sample.take(next(iter(splitter)).fitting)
-    if part.defaults.all() or not part.defaults.any():
+    if not part.has_both_classes:
         detail = "The rows that are not held out have one class. Hold out fewer, or set `refit`."
         raise InvalidError("one_class", detail, "validation")
     return part

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import logit
 
-from oddsmith.bundle.base import BoolArray, FloatArray, number_text
+from oddsmith.bundle.base import FloatArray, number_text
 from oddsmith.bundle.terms import NumberFactor
 from oddsmith.bundle.transforms import (
     BoxCox,
@@ -17,8 +17,7 @@ from oddsmith.bundle.transforms import (
 )
 from oddsmith.bundle.variables import Variable
 from oddsmith.errors import InvalidError, quoted
-from oddsmith.estimation import weighted
-from oddsmith.estimation.weighted import Weights
+from oddsmith.estimation.weighted import Numbers, Values
 from oddsmith.training.options import (
     BoxCoxSpec,
     DefaultRateSpec,
@@ -27,7 +26,7 @@ from oddsmith.training.options import (
     MissingRule,
     WinsorizeSpec,
 )
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Part, Sample
 
 _FIXED: dict[str, Transform] = {t.kind: t for t in (Log(), NegativeLogComplement(), Logit())}
 
@@ -35,8 +34,7 @@ _FIXED: dict[str, Transform] = {t.kind: t for t in (Log(), NegativeLogComplement
 def learn_factor(
     sample: Sample, variable: Variable, feature: Feature, rule: MissingRule
 ) -> NumberFactor:
-    raw, rows = sample.ordinary(variable)
-    weights, spread = sample.weights_of(rows), variable.spread
+    raw, spread = sample.values(variable), variable.spread
     fill = rule if isinstance(rule, float) else 0.0
     if spread is None:
         return NumberFactor(feature=variable.name, fill=fill)
@@ -48,23 +46,17 @@ def learn_factor(
     for spec in feature.transforms:
         match spec:
             case WinsorizeSpec():
-                chain.append(_winsorize(spec, x, weights))
+                chain.append(_winsorize(spec, x))
             case FixedSpec():
                 chain.append(_FIXED[spec.kind])
             case BoxCoxSpec():
-                chain.append(_box_cox(spec, x, weights))
+                chain.append(_box_cox(spec, x))
             case DefaultRateSpec():
-                chain, x = [_default_rate(spec, raw, chain, sample.defaults[rows], weights)], raw
+                chain, x = [_default_rate(spec, sample, variable, chain)], raw
             case _:
                 continue
-        before, x = x, chain[-1].many(x)
-        if (outside := ~(np.abs(x) < 1e100)).any():
-            detail = (
-                f"{quoted(variable.name)} is {number_text(before[outside][0])} in places, and "
-                f"{spec.kind} takes only {chain[-1].domain}: {outside.sum()} rows do not fit. "
-                "Winsorize first, list such codes under `special_values`, or use another transform."
-            )
-            raise InvalidError("outside_domain", detail, variable.name)
+        _check_domain(variable, x, chain[-1], spec.kind)
+        x = x.map(chain[-1].many)
     factor = NumberFactor(feature=variable.name, fill=fill, transforms=tuple(chain))
     if not np.isfinite(factor.one(variable, np.nan)):
         detail = (
@@ -75,20 +67,35 @@ def learn_factor(
     return factor
 
 
-def _winsorize(spec: WinsorizeSpec, x: FloatArray, weights: Weights) -> Winsorize:
+def _check_domain(variable: Variable, x: Values, transform: Transform, kind: str) -> None:
+    def outside(part: Numbers) -> tuple[int, list[float]]:
+        found = part[0][~(np.abs(transform.many(part[0])) < 1e100)]
+        return len(found), found[:1].tolist()
+
+    count, examples = x.parts.sum(outside)
+    if count:
+        detail = (
+            f"{quoted(variable.name)} is {number_text(examples[0])} in places, and {kind} takes "
+            f"only {transform.domain}: {count} rows do not fit. Winsorize first, list such codes "
+            "under `special_values`, or use another transform."
+        )
+        raise InvalidError("outside_domain", detail, variable.name)
+
+
+def _winsorize(spec: WinsorizeSpec, x: Values) -> Winsorize:
     low, high = (spec.level if side is None else side for side in (spec.lower, spec.upper))
-    lower, upper = weighted.quantiles(x, [low, 1 - high], weights)
+    lower, upper = x.quantiles([low, 1 - high])
     return Winsorize(lower=lower if low else None, upper=upper if high else None)
 
 
-def _box_cox(spec: BoxCoxSpec, x: FloatArray, weights: Weights) -> BoxCox:
-    if spec.power is not None or x.min() <= 0:
+def _box_cox(spec: BoxCoxSpec, x: Values) -> BoxCox:
+    if spec.power is not None or (x := x.kept()).moments.minimum <= 0:
         return BoxCox(power=spec.power or 0.0)
     # Divided by its geometric mean, the likeliest power is the one with the least variance.
-    scale = float(np.exp(weighted.mean(np.log(x), weights)))
+    scale = float(np.exp(x.map(np.log).moments.mean))
     with np.errstate(over="ignore", invalid="ignore"):
         power = minimize_scalar(
-            lambda p: weighted.variance(BoxCox(power=p, scale=scale).many(x), weights),
+            lambda p: x.map(BoxCox(power=p, scale=scale).many).moments.variance,
             bounds=(-5, 5),
             method="bounded",
             options={"xatol": 1e-9},
@@ -99,26 +106,29 @@ def _box_cox(spec: BoxCoxSpec, x: FloatArray, weights: Weights) -> BoxCox:
 
 def _default_rate(
     spec: DefaultRateSpec,
-    raw: FloatArray,
+    sample: Sample,
+    variable: Variable,
     before: list[Transform],
-    defaults: BoolArray,
-    weights: Weights,
 ) -> DefaultRate:
     """Percentile ranges as in Löffler and Posch (2011).
 
     The transforms before this one keep the order of values, so the ranges are cut on the raw
     ones, where an edge is exact. All that remains of those transforms is the values they tie.
     """
-    edges = np.append(
-        weighted.quantiles(raw, np.arange(1, spec.ranges) / spec.ranges, weights), raw.max()
-    )
+    raw = sample.values(variable)
+    edges = np.append(raw.quantiles(np.arange(1, spec.ranges) / spec.ranges), raw.moments.maximum)
     levels = edges
     for transform in before:
         levels = transform.many(levels)
     edges = edges[:-1][levels[:-1] < levels[1:]]
-    ranges = np.searchsorted(edges, raw)
-    counts = np.ones(len(raw)) if weights is None else weighted.as_counts(weights)
-    rows, bads = (np.bincount(ranges, w, len(edges) + 1) for w in (counts, counts * defaults))
+
+    def counted(part: Part) -> FloatArray:
+        x, own = part.ordinary(variable)
+        ranges, weights = np.searchsorted(edges, x), AS_GIVEN(part)[own]
+        both = (weights, weights * part.defaults[own])
+        return np.array([np.bincount(ranges, each, len(edges) + 1) for each in both], np.float64)
+
+    rows, bads = sample.parts.sum(counted) / raw.unit
     overall = float(np.clip(bads.sum() / rows.sum(), 1e-6, 1 - 1e-6))
     if spec.floor is None:
         # Each range borrows as many average rows as hold half a default.

@@ -13,14 +13,14 @@ from oddsmith.errors import InvalidError, Notice
 from oddsmith.estimation.likelihood import likelihood
 from oddsmith.estimation.merging import shape_of
 from oddsmith.estimation.newton import NoMaximumError, maximise
-from oddsmith.estimation.rows import Rows, Scaling
 from oddsmith.exchange.options import Imported, UploadOptions
 from oddsmith.exchange.table import entries, is_points_table
-from oddsmith.scoring.evaluator import Evaluator
+from oddsmith.training.design import Regressor
 from oddsmith.training.distributions import input_distributions, score_bands
+from oddsmith.training.identification import INTERCEPT, Design
 from oddsmith.training.points import scaled
 from oddsmith.training.policy_spec import PolicySpec, ReasonsSpec, ScaleSpec
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Sample
 from oddsmith.training.summary import Characteristic, Coefficient, ScorecardBin, Summary
 from oddsmith.training.train import Trained
 
@@ -126,20 +126,17 @@ def grounded(old: Trained, sample: Sample, has_outcomes: bool) -> Trained:
 
 def with_fitted_pds(bundle: Bundle, sample: Sample) -> Bundle:
     """Calibrates points by a logit of the outcomes on them."""
-    evaluator = Evaluator(bundle)
-    x = np.array([np.ones(len(sample)), bundle.intercept + evaluator.totals(sample.columns)])
-    scaling = Scaling.apply(x, sample.row_weights, has_intercept=True)
+    points = sample.totals(bundle).map(lambda totals: [bundle.intercept + totals])
+    design = Design.scaled(sample, [INTERCEPT, Regressor("points", ())], points, AS_GIVEN)
     try:
-        beta = maximise(
-            likelihood(LOGIT), Rows(x, 2.0 * sample.defaults - 1, sample.row_weights)
-        ).beta
+        beta = maximise(likelihood(LOGIT), design.rows).beta
     except NoMaximumError:
         detail = (
             "The points cannot be calibrated on these loans: they need both classes, mixed. Use "
             "more loans."
         )
         raise InvalidError("separation", detail, "dataset") from None
-    shift, slope = (scaling.to_original @ beta).tolist()
+    shift, slope = (design.scaling.to_original @ beta).tolist()
     if not slope > 0:
         direction = "fewer" if bundle.scale.factor < 0 else "more"
         detail = (

@@ -2,9 +2,8 @@
 
 import re
 
-import numpy as np
-
-from oddsmith.tables.table import Table
+from oddsmith.tables.description import ColumnInfo
+from oddsmith.training.parted_table import MOST_COUNTED, Survey
 from oddsmith.training.summary import LeftOut
 
 _ID_NAME = re.compile(
@@ -15,10 +14,9 @@ _ID_NAME = re.compile(
 MOST_CATEGORIES = 1000
 
 
-def unusable(table: Table, name: str) -> LeftOut | None:
+def unusable(info: ColumnInfo, rows: int, survey: Survey) -> LeftOut | None:
     """Why a column is not taken unless a recipe lists it, or None if it is taken."""
-    info = table.info(name, "features")
-    present = len(table) - info.missing
+    name, present = info.name, rows - info.missing
     if not present:
         return LeftOut(column=name, reason="empty", message="has no values")
     if info.type == "date":
@@ -26,27 +24,24 @@ def unusable(table: Table, name: str) -> LeftOut | None:
         return LeftOut(column=name, reason="date", message=message)
     identifier = LeftOut(column=name, reason="identifier", message="looks like an identifier")
     is_named_id = bool(_ID_NAME.search(name))
+    distinct = survey.distinct
     if info.type == "number":
-        x = table.numbers(name)
-        x = x[~np.isnan(x)] if info.missing else x
-        if (x[:100] % 1).any() or (x % 1).any():
+        if survey.has_fractions:
             return None
-        distinct = table.distinct(name)
         # Row numbers fill their range; amounts that happen to be distinct do not.
-        numbers_the_rows = distinct == present >= 20 and np.ptp(x) < 2 * present
+        numbers_the_rows = (
+            distinct == present >= 20 and survey.highest - survey.lowest < 2 * present
+        )
         names_rows = is_named_id and distinct > min(50, 0.9 * present)
         return identifier if numbers_the_rows or names_rows else None
-    distinct = table.distinct(name)
     if (
         distinct > MOST_CATEGORIES
         or distinct > max(present / 2, 10)
         or (is_named_id and distinct > 50)
     ):
-        if is_named_id or (
-            table.frame[name].str.contains(" ", literal=True).sum() < present / 2
-            and distinct > present / 10
-        ):
+        if is_named_id or (survey.with_spaces < present / 2 and distinct > present / 10):
             return identifier
-        message = f"is free text, or has too many categories ({distinct})"
+        count = distinct if distinct <= MOST_COUNTED else f"over {MOST_COUNTED}"
+        message = f"is free text, or has too many categories ({count})"
         return LeftOut(column=name, reason="free_text", message=message)
     return None

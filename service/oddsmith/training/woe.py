@@ -14,7 +14,7 @@ from oddsmith.training.design import Regressor
 from oddsmith.training.evidence_inputs import (
     EVIDENCE_LIMITS,
     check_required,
-    evidence_column,
+    evidence_columns,
     evidence_merges,
     finite_logit,
 )
@@ -23,7 +23,7 @@ from oddsmith.training.fit import Fit, Remarks
 from oddsmith.training.identification import INTERCEPT, Design
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.regression import describe, standard_errors_of
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Sample
 from oddsmith.training.summary import Summary
 
 # In log-odds for one standard deviation of an input's evidence.
@@ -69,7 +69,9 @@ def fit_woe(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     def summarise() -> Summary:
         shown = beta.copy()
         shown[0] += sample.oversampling_shift
-        return describe(sample, design, "logit", maximum, shown, errors, recipe.confidence)[0]
+        return describe(
+            sample, AS_GIVEN, design, "logit", maximum, shown, errors, recipe.confidence
+        )[0]
 
     return table_fit(sample, recipe.family, float(beta[0]), coarse, remarks, summarise)
 
@@ -92,9 +94,7 @@ def _evidence_design(
             for name, m in merges.items()
         ),
     ]
-    design = Design.scaled(
-        sample, regressors, lambda each: evidence_column(merges[each.name]), sample.row_weights
-    )
+    design = Design.scaled(sample, regressors, evidence_columns(sample, merges.values()), AS_GIVEN)
     # Inputs that differ can still merge into the same bins, as those that are missing together do.
     dependent = dependent_terms(design.rows, list(range(len(regressors))))
     for j, needs in dependent.items():

@@ -111,9 +111,9 @@ def _recalibration(scored: Scored) -> tuple[float | None, float | None]:
         return None, None
     weights = np.append(ranking.goods, ranking.bads)
     x = np.array([np.ones(len(weights)), np.tile(ranking.scores, 2)])
-    rows = Rows(x, np.repeat([-1.0, 1.0], len(ranking.scores)), weights)
+    signs, used = np.repeat([-1.0, 1.0], len(ranking.scores)), weights > 0
     try:
-        beta = maximise(likelihood(LOGIT), rows.take(np.flatnonzero(weights))).beta
+        beta = maximise(likelihood(LOGIT), Rows.of(x[:, used], signs[used], weights[used])).beta
     except NoMaximumError:
         return None, None
     return float(beta[0]), float(beta[1])

@@ -38,5 +38,8 @@ def divergence(scores: FloatArray, goods: FloatArray, bads: FloatArray) -> float
 
 
 def moments(x: FloatArray, weights: FloatArray) -> tuple[float, float]:
+    held = x[weights > 0]
+    if held.min() == held.max():  # whose variance would else be rounding noise
+        return float(held[0]), 0.0
     mean = float(np.average(x, weights=weights))
     return mean, float(np.average((x - mean) ** 2, weights=weights))

@@ -2,13 +2,15 @@
 
 import io
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from oddsmith.bundle.base import BoolArray, FloatArray
+from oddsmith.estimation.parts import Parts
+from oddsmith.estimation.weighted import run_starts
 
-_MOST_STORED = 100_000
+_MOST_STORED, _MOST_EXACT = 100_000, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -23,19 +25,43 @@ class Ranking:
         return cls.pooled(scores, weights * ~defaults, weights * defaults)
 
     @classmethod
-    def pooled(cls, scores: FloatArray, goods: FloatArray, bads: FloatArray) -> Self:
-        order = np.argsort(scores)
+    def of_parts(cls, parts: Parts[tuple[FloatArray, BoolArray, FloatArray]], rows: int) -> Self:
+        """Of scores, defaults and weights. Past a million `rows`, many scores are `compact`."""
+        most = _MOST_STORED // 10 if rows > _MOST_EXACT else rows
+        found: list[Self] = []
+        for ranking in parts.map(lambda part: cls.of(*part).compact(most)):
+            found.append(ranking)
+            if len(found) > 16:
+                found = [cls._joined(found)]
+        return cls._joined(found) if found[1:] else found[0]
+
+    @classmethod
+    def _joined(cls, rankings: list[Self]) -> Self:
+        scores, goods, bads = map(
+            np.concatenate, zip(*(vars(r).values() for r in rankings), strict=True)
+        )
+        return cls.pooled(scores, goods, bads, "stable")  # which merges sorted runs quickly
+
+    @classmethod
+    def pooled(
+        cls,
+        scores: FloatArray,
+        goods: FloatArray,
+        bads: FloatArray,
+        kind: Literal["stable"] | None = None,
+    ) -> Self:
+        order = np.argsort(scores, kind=kind)
         scores = scores[order]
-        starts = np.flatnonzero(np.append(True, scores[1:] != scores[:-1]))
+        starts = run_starts(scores)
         return cls(scores[starts], *(np.add.reduceat(c[order], starts) for c in (goods, bads)))
 
     @property
     def auc(self) -> float:
         return ordered_auc(self.goods, self.bads)
 
-    def compact(self) -> Self:
+    def compact(self, most: int = _MOST_STORED) -> Self:
         """Many scores are rounded to four decimals, which moves no PD by 0.01% of itself."""
-        if len(self.scores) <= _MOST_STORED:
+        if len(self.scores) <= most:
             return self
         return self.pooled(np.round(self.scores, 4), self.goods, self.bads)
 

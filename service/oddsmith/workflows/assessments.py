@@ -5,6 +5,7 @@ from typing import Literal
 
 from oddsmith.bundle.model import Bundle
 from oddsmith.errors import InvalidError, Notice
+from oddsmith.estimation.parts import IN_MEMORY
 from oddsmith.jobs.attempt import Attempt
 from oddsmith.registry import audit
 from oddsmith.registry.database import Transaction
@@ -18,7 +19,7 @@ from oddsmith.training.comparison import Entry, contender, pair
 from oddsmith.training.estimates import held_out_scored
 from oddsmith.training.loans import read_loans
 from oddsmith.validation.cutoffs import Cutoffs
-from oddsmith.workflows.datasets import load_table
+from oddsmith.workflows.datasets import open_dataset
 from oddsmith.workflows.orders import BackTest, Compare, StudyCutoffs
 
 
@@ -29,10 +30,10 @@ def _load(attempt: Attempt, model: str, number: int) -> tuple[Version, Bundle]:
 
 def validate_version(attempt: Attempt, order: BackTest) -> None:
     version, bundle = _load(attempt, order.model, order.version)
-    dataset, table = load_table(attempt.database, order.request.dataset)
+    dataset, table = open_dataset(attempt, order.request.dataset)
     attempt.progress(0.3, "scoring")
     in_sample = dataset.digest == version.dataset_digest
-    spec, doubts = order.request.completed(version.recipe, in_sample, table.frame.columns)
+    spec, doubts = order.request.completed(version.recipe, in_sample, table.names)
     validation = Validation(
         **dict(back_test(table, spec, bundle, version, in_sample, doubts)),
         id=attempt.job.id,
@@ -63,9 +64,9 @@ def study_cutoffs(attempt: Attempt, order: StudyCutoffs) -> None:
     if request.dataset is None and held_out is not None:
         scored = held_out_scored(held_out, bundle, version.good_weight)
     elif dataset_id := request.dataset or (version.recipe and version.recipe.dataset):
-        dataset, table = load_table(attempt.database, dataset_id)
+        dataset, table = open_dataset(attempt, dataset_id)
         basis = "in_sample" if dataset.digest == version.dataset_digest else "dataset"
-        spec, doubts = request.completed(version.recipe, basis == "in_sample", table.frame.columns)
+        spec, doubts = request.completed(version.recipe, basis == "in_sample", table.names)
         loans = read_loans(table, [bundle], spec)
         (sample,), notices = loans.samples, doubts + loans.notices
         scored = sample.scored(bundle)
@@ -90,13 +91,13 @@ def study_cutoffs(attempt: Attempt, order: StudyCutoffs) -> None:
 
 def compare_versions(attempt: Attempt, order: Compare) -> None:
     loaded = [_load(attempt, model, number) for model, number in order.versions]
-    dataset, table = load_table(attempt.database, order.request.dataset)
+    dataset, table = open_dataset(attempt, order.request.dataset, IN_MEMORY)
     attempt.progress(0.3, "scoring")
     for _, bundle in loaded:
         Outcome(bundle).require_pd()
     is_training = [dataset.digest == version.dataset_digest for version, _ in loaded]
     completed = [
-        order.request.completed(version.recipe, own, table.frame.columns)
+        order.request.completed(version.recipe, own, table.names)
         for (version, _), own in zip(loaded, is_training, strict=True)
     ]
     specs = [spec for spec, _ in completed]
@@ -124,7 +125,7 @@ def compare_versions(attempt: Attempt, order: Compare) -> None:
     comparison = Comparison(
         dataset=dataset.id,
         rows=loans.counts.used,
-        defaults=int(loans.samples[0].defaults.sum()),
+        defaults=loans.samples[0].census.defaults,
         versions=tuple(map(contender, entries)),
         pairs=tuple(pair(entries, i, j) for i, j in combinations(range(len(entries)), 2)),
         warnings=tuple(loans.notices),

@@ -1,19 +1,21 @@
 """Stores an uploaded file as a data set, and reads it back."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
+import polars as pl
+
 from oddsmith.errors import Notice
+from oddsmith.estimation.parts import IN_MEMORY, Parts, Runner
 from oddsmith.jobs.attempt import Attempt
 from oddsmith.registry import audit
-from oddsmith.registry.database import Database, Transaction
+from oddsmith.registry.database import Transaction
 from oddsmith.registry.datasets import Dataset, add_dataset, dataset_not_found, get_dataset
-from oddsmith.registry.parts import read_parts
+from oddsmith.registry.parts import read_part
 from oddsmith.registry.schema import now
 from oddsmith.tables.description import ReadOptions
 from oddsmith.tables.reading import read_table
-from oddsmith.tables.table import Table
+from oddsmith.training.parted_table import ColumnReader, PartedTable
 from oddsmith.training.profile import profile_table
 from oddsmith.training.screening import screen
 from oddsmith.workflows.orders import ReadDataset, Screen
@@ -52,16 +54,28 @@ def stored_dataset(
 
 
 def screen_dataset(attempt: Attempt, order: Screen) -> None:
-    _, table = load_table(attempt.database, order.dataset)
+    _, table = open_dataset(attempt, order.dataset, IN_MEMORY)
     attempt.progress(0.2, "screening")
     screening = screen(table, order.request)
     attempt.finish(lambda _: screening)
 
 
-def load_table(database: Database, dataset_id: str) -> tuple[Dataset, Table]:
+def open_dataset(
+    attempt: Attempt, dataset_id: str, runner: Runner | None = None
+) -> tuple[Dataset, PartedTable]:
+    """Without a `runner`, one part is worked on here, and several by the attempt's."""
+    database = attempt.database
     with database.read() as transaction:
-        dataset = get_dataset(transaction, dataset_id).dataset
-    table = Table.from_parts(read_parts(database, dataset_id), dataset.columns)
-    if len(table) != dataset.rows:  # it was deleted meanwhile
-        raise dataset_not_found(dataset_id)
-    return dataset, replace(table, notices=dataset.warnings)
+        stored = get_dataset(transaction, dataset_id)
+    dataset, positions = stored.dataset, range(-(-stored.dataset.rows // stored.part_rows))
+
+    def reader(position: int) -> ColumnReader:
+        if (content := read_part(database, dataset_id, position)) is None:
+            raise dataset_not_found(dataset_id)  # it was deleted meanwhile
+        return lambda columns: pl.read_parquet(content, columns=columns)
+
+    runner = runner or (attempt.runner if positions[1:] else IN_MEMORY)
+    readers = Parts.of(positions, runner).map(reader)
+    return dataset, PartedTable(
+        readers, dataset.rows, infos=dataset.columns, notices=dataset.warnings
+    )

@@ -34,6 +34,7 @@ HANDLERS = dict(
         _handler(orders.Monitor, monitoring.monitor),
         _handler(orders.PostOutcomes, outcomes.post_outcomes),
         _handler(orders.ScoreFile, scored_files.score_file),
+        _handler(orders.ScoreDataset, scored_files.score_dataset),
     ]
 )
 

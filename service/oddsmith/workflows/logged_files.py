@@ -10,7 +10,7 @@ from oddsmith.registry.decisions import LogRow, add_decisions, applicant_key
 from oddsmith.registry.versions import get_document
 from oddsmith.tables.alignment import matched_columns
 from oddsmith.tables.cells import cell_text
-from oddsmith.workflows.orders import ScoreFile
+from oddsmith.workflows.orders import Scoring
 
 # Few enough that other writers do not wait long for SQLite.
 _ROWS_A_COMMIT = 10_000
@@ -18,11 +18,12 @@ _ROWS_A_COMMIT = 10_000
 
 def log_file(
     attempt: Attempt,
-    order: ScoreFile,
+    order: Scoring,
     bundle: Bundle,
     cells: pl.DataFrame,
     columns: Columns,
     results: pl.DataFrame,
+    first_row: int = 0,
 ) -> pl.Series:
     """Each row's `decision_id`; null where it was refused. Another attempt gives the same ones."""
     with attempt.database.read() as transaction:
@@ -48,7 +49,9 @@ def log_file(
         "request_id": order.request_id,
     }
     refused = results["error"].is_not_null().to_list()
-    ids = [None if no else f"{attempt.job.id}{row:08x}" for row, no in enumerate(refused)]
+    ids = [
+        None if no else f"{attempt.job.id}{row:08x}" for row, no in enumerate(refused, first_row)
+    ]
     for start in range(0, len(ids), _ROWS_A_COMMIT):
         rows = slice(start, start + _ROWS_A_COMMIT)
         references = (

@@ -11,13 +11,14 @@ import orjson
 from scipy.stats import spearmanr
 
 from oddsmith.bundle.base import UNSEEN
+from oddsmith.estimation.parts import Parts
 from oddsmith.jobs.attempt import Attempt
 from oddsmith.registry.decisions import Filter, LogRow, read_decisions
 from oddsmith.registry.schema import time_of_id
 from oddsmith.registry.versions import Version, get_bundle, get_version
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.training.distributions import stability
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Part, Sample
 from oddsmith.validation.stability import AMBER_INDEX, RED_INDEX
 from oddsmith.workflows.monitoring_figures import (
     InputHealth,
@@ -91,8 +92,9 @@ class _Tally:
                 strict=True,
             )
         )
-        sample = Sample(self._evaluator.with_derived(raw), np.zeros(volume, bool))
-        found = stability(sample, sample.ranking(bundle), bundle, self._version)
+        columns = self._evaluator.with_derived(raw)
+        sample = Sample(Parts.of([Part(columns, np.zeros(volume, bool))]))
+        found = stability(sample, sample.ranking(sample.totals(bundle)), bundle, self._version)
         indices = {each.feature: each.psi for each in found.inputs} if found else {}
         inputs = tuple(
             InputHealth(
@@ -104,7 +106,7 @@ class _Tally:
                 psi=indices.get(name),
                 status=_status(indices.get(name), volume),
             )
-            for name, x in sample.columns.items()
+            for name, x in columns.items()
         )
         psi = found.psi if found else None
         return PeriodHealth(

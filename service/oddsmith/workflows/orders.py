@@ -82,13 +82,21 @@ class Compare(Order):
     request: BackTestRequest
 
 
-class ScoreFile(Order):
-    kind = "scoring"
+class Scoring(Order):
     model: str
     version: int
-    options: ReadOptions
     purpose: Purpose
     request_id: str | None
+
+
+class ScoreFile(Scoring):
+    kind = "scoring"
+    options: ReadOptions
+
+
+class ScoreDataset(Scoring):
+    kind = "dataset_scoring"
+    dataset: str
 
 
 class Monitor(Order):

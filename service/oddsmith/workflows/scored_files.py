@@ -1,4 +1,4 @@
-"""Scores a file, and writes it back with the results beside each row."""
+"""Scores a file or a data set, and writes it back with the results beside each row."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from oddsmith.bundle.base import BoolArray, Columns, IntArray
+from oddsmith.estimation.parts import Parts, total
 from oddsmith.jobs.attempt import Attempt
 from oddsmith.registry.versions import get_bundle
 from oddsmith.scoring.batch import ranked_reasons, score_columns
@@ -13,9 +14,12 @@ from oddsmith.scoring.outcome import VERDICTS
 from oddsmith.scoring.scorer import Scorer
 from oddsmith.tables.alignment import align_cells
 from oddsmith.tables.reading import read_cells
-from oddsmith.tables.writing import write_like
+from oddsmith.tables.table import Table
+from oddsmith.tables.writing import csv_bytes, write_like
+from oddsmith.training.loans import LoanReader
+from oddsmith.workflows.datasets import open_dataset
 from oddsmith.workflows.logged_files import log_file
-from oddsmith.workflows.orders import ScoredFile, ScoreFile
+from oddsmith.workflows.orders import ScoreDataset, ScoredFile, ScoreFile
 
 _BLOCK_ROWS = 100_000
 _PART_BYTES = 8 << 20
@@ -58,6 +62,47 @@ def score_file(attempt: Attempt, order: ScoreFile) -> None:
         warnings=tuple(cells.notices),
     )
     attempt.finish(lambda _: scored)
+
+
+def score_dataset(attempt: Attempt, order: ScoreDataset) -> None:
+    """Each part is scored, logged and stored as CSV where it is worked on."""
+    with attempt.database.read() as transaction:
+        scorer = Scorer(get_bundle(transaction, order.model, order.version))
+    _, table = open_dataset(attempt, order.dataset)
+    reader = LoanReader(table, scorer.bundle)
+    starts = np.cumsum([0, *table.tables(table.names[:1]).map(len)]).tolist()
+
+    def score(part: Table, position: int) -> tuple[int, int]:
+        attempt.progress(starts[position] / starts[-1], "scoring")
+        columns, faults = reader.read(part.frame)
+        results = _results(scorer, columns, faults)
+        if attempt.settings.decision_log:
+            ids = log_file(
+                attempt, order, scorer.bundle, part.frame, columns, results, starts[position]
+            )
+            results = results.with_columns(decision_id=ids)
+        frame = part.frame.rename(_out_of_the_way(part.names, results.columns))
+        content = csv_bytes(_as_written(frame).hstack(results), has_header=not position)
+        attempt.store_part(position, content)
+        return results["error"].count(), len(content)
+
+    refused, size = total(table.tables(table.names).zip(Parts.of(range(len(starts) - 1)), score))
+    scored = ScoredFile(
+        model=order.model,
+        version=order.version,
+        rows=len(table),
+        refused=refused,
+        media_type="text/csv; charset=utf-8",
+        filename=f"{order.model}-v{order.version}-scored.csv",
+        size=size,
+        warnings=tuple(reader.doubts),
+    )
+    attempt.finish(lambda _: scored)
+
+
+def _as_written(frame: pl.DataFrame) -> pl.DataFrame:
+    """A data set holds every number as a float. An id of 17 must not come back as 17.0."""
+    return frame.with_columns(pl.selectors.float().cast(pl.String).str.strip_suffix(".0"))
 
 
 def _results(scorer: Scorer, columns: Columns, faults: list[tuple[str, BoolArray]]) -> pl.DataFrame:

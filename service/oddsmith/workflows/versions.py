@@ -23,23 +23,23 @@ from oddsmith.registry.versions import (
     get_held_out,
     get_version,
 )
-from oddsmith.tables.table import Table
 from oddsmith.training.assessment import Revision
 from oddsmith.training.exploration import Profile
 from oddsmith.training.loans import fitted_loans, read_loans
+from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.revision import revise_trained, revise_uploaded
 from oddsmith.training.sample import Sample
 from oddsmith.training.train import Trained, train
 from oddsmith.training.uploaded import uploaded
 from oddsmith.training.usable import MOST_CATEGORIES
-from oddsmith.workflows.datasets import load_table
+from oddsmith.workflows.datasets import open_dataset
 from oddsmith.workflows.orders import Revise, Train, UploadModel
 
 
 def train_version(attempt: Attempt, order: Train) -> None:
     attempt.progress(0.02, "loading the data")
-    dataset, table = load_table(attempt.database, order.recipe.dataset)
+    dataset, table = open_dataset(attempt, order.recipe.dataset)
     with attempt.database.read() as transaction:
         profile = Profile.model_validate_json(get_profile(transaction, dataset.id))
     trained = train(table, order.recipe, attempt.settings.max_terms, attempt.progress)
@@ -73,8 +73,8 @@ def upload_version(attempt: Attempt, order: UploadModel) -> None:
                 for k, v in check.features.items()
             }
     if options.dataset is not None:
-        table = load_table(attempt.database, options.dataset)[1]
-        known = {info.name: _categories(table, info.name, info.type) for info in table.infos}
+        table = open_dataset(attempt, options.dataset)[1]
+        known = _known_columns(table)
     attempt.progress(0.3, "translating")
     imported = read_model(attempt.upload, options, order.read, known, settings)
     made, notices = uploaded(imported, options), list[Notice]()
@@ -93,10 +93,12 @@ def upload_version(attempt: Attempt, order: UploadModel) -> None:
     )
 
 
-def _categories(table: Table, name: str, kind: str) -> tuple[str, ...] | None:
-    if kind not in ("text", "boolean"):
-        return None
-    return tuple(label for label, _ in table.most_frequent(name, MOST_CATEGORIES)[1])
+def _known_columns(table: PartedTable) -> KnownColumns:
+    surveys = table.surveys([info.name for info in table.infos if info.type in ("text", "boolean")])
+    return {
+        name: table.labels(name, surveys[name])[:MOST_CATEGORIES] if name in surveys else None
+        for name in table.names
+    }
 
 
 def revise_version(attempt: Attempt, order: Revise) -> None:
@@ -107,15 +109,15 @@ def revise_version(attempt: Attempt, order: Revise) -> None:
     recipe, revision, notices = version.recipe, order.revision, list[Notice]()
 
     @cache
-    def training() -> Table | None:
+    def training() -> PartedTable | None:
         with suppress(NotFoundError):
-            return load_table(attempt.database, recipe.dataset)[1] if recipe else None
+            return open_dataset(attempt, recipe.dataset)[1] if recipe else None
         return None
 
     @cache
     def loans() -> Sample:
         if revision.dataset is not None:
-            dataset, table = load_table(attempt.database, revision.dataset)
+            dataset, table = open_dataset(attempt, revision.dataset)
             return _named_loans(
                 table, bundle, revision, recipe, dataset.digest == version.dataset_digest, notices
             )
@@ -146,7 +148,7 @@ def revise_version(attempt: Attempt, order: Revise) -> None:
 
 
 def _named_loans(
-    table: Table,
+    table: PartedTable,
     bundle: Bundle,
     revision: Revision,
     recipe: Recipe | None,
@@ -154,8 +156,8 @@ def _named_loans(
     notices: list[Notice],
 ) -> Sample:
     """Applicants without outcomes will do for some changes."""
-    spec, doubts = revision.completed(recipe, is_training, table.frame.columns)
-    has_outcomes = revision.target is not None or spec.target in table.frame.columns
+    spec, doubts = revision.completed(recipe, is_training, table.names)
+    has_outcomes = revision.target is not None or spec.target in table.names
     found = read_loans(table, [bundle], spec if has_outcomes else None)
     notices += doubts * has_outcomes + found.notices
     return found.samples[0]
