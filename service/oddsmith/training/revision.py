@@ -21,7 +21,7 @@ from oddsmith.training.policy_spec import PolicySpec, ScaleSpec
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.sample import Sample
 from oddsmith.training.train import Trained, revalidated
-from oddsmith.training.uploaded import described, grounded, policy_of
+from oddsmith.training.uploaded import cutoff_in_points, described, grounded, policy_of
 from oddsmith.validation.cutoff_rules import CutoffRule
 from oddsmith.validation.performance import performance
 
@@ -89,6 +89,9 @@ def revise_uploaded(old: Trained, revision: Revision, loans: Loans) -> Trained:
     ):
         changed |= {"baseline"}
     policy = _revised_policy(policy_of(old.bundle), revision, old.bundle)
+    if old.bundle.link is None and isinstance(policy.cutoff, CutoffRule):
+        cutoff = cutoff_in_points(old.bundle, policy.cutoff, loans)
+        policy = policy.model_copy(update={"cutoff": cutoff})
     is_found_on_pds = isinstance(policy.grades, int) or isinstance(policy.cutoff, CutoffRule)
     if "average_default_rate" in changed or is_found_on_pds:
         Outcome(old.bundle).require_pd()

@@ -1,15 +1,17 @@
 """What an uploaded model has of a trained version, and what it learns from a set of loans."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
-from oddsmith.bundle.policy import Calibration, Scale
+from oddsmith.bundle.policy import Calibration, Cutoff, Scale
 from oddsmith.bundle.terms import BinnedTerm, Bounds
 from oddsmith.errors import InvalidError, Notice
+from oddsmith.estimation.fine_bins import short_number
 from oddsmith.estimation.likelihood import likelihood
 from oddsmith.estimation.merging import shape_of
 from oddsmith.estimation.newton import NoMaximumError, maximise
@@ -23,6 +25,7 @@ from oddsmith.training.policy_spec import PolicySpec, ReasonsSpec, ScaleSpec
 from oddsmith.training.sample import AS_GIVEN, Sample
 from oddsmith.training.summary import Characteristic, Coefficient, ScorecardBin, Summary
 from oddsmith.training.train import Trained
+from oddsmith.validation.cutoff_rules import CutoffRule
 
 
 def uploaded(imported: Imported, options: UploadOptions) -> Trained:
@@ -32,6 +35,12 @@ def uploaded(imported: Imported, options: UploadOptions) -> Trained:
             raise InvalidError(
                 "invalid_option", "An export has its scale. Change it with a revision.", "base"
             )
+        if bundle.scale.factor < 0:
+            detail = (
+                "These points rise with risk, and those of `base`, `odds` and `pdo` fall. Leave "
+                "them out, and calibrate on a `dataset` and `target`."
+            )
+            raise InvalidError("invalid_option", detail, "base")
         spec = ScaleSpec(base=options.base, odds=options.odds, pdo=options.pdo)
         if bundle.link is None:
             bundle = bundle.on_scale(Scale.anchored(spec.base, spec.odds, spec.pdo))
@@ -122,6 +131,26 @@ def grounded(old: Trained, sample: Sample, has_outcomes: bool) -> Trained:
         "score_bands": score_bands(sample, bundle) if bundle.link else None,
     }
     return Trained(bundle, old.summary.model_copy(update=reference), None)
+
+
+def cutoff_in_points(bundle: Bundle, rule: CutoffRule, loans: Callable[[], Sample]) -> Cutoff:
+    """For points without a PD, which can still rank applicants."""
+    if rule.approval_rate is None or rule.referral_rate or bundle.scale.factor < 0:
+        detail = (
+            "This version has points and no PD. Its only rule for a cut-off is `approval_rate`, "
+            "without referrals and for points that fall with risk. Give a `target` to calibrate "
+            "on, or the `scale` of the points."
+        )
+        raise InvalidError("no_pd", detail, "cutoff")
+    evaluator, sample = Evaluator(bundle), loans()
+    # Sums that differ only in their last bits are one score.
+    risks = -np.round(evaluator.outcome.many(evaluator.totals(sample.columns))[2], 9)
+    levels, positions = np.unique(risks, return_inverse=True)
+    shares = np.cumsum(np.bincount(positions, sample.population_weights))
+    last = int((shares >= (rule.approval_rate - 1e-12) * shares[-1]).argmax())
+    approved, declined = np.append(levels, levels[-1] + 1)[last : last + 2]
+    margin = (declined - approved) / 100
+    return Cutoff(points=-short_number(approved + margin, declined - margin) + 0.0)
 
 
 def with_fitted_pds(bundle: Bundle, sample: Sample) -> Bundle:
