@@ -21,13 +21,13 @@ from tests.scoring.models import DATA, POLICY, RECIPES, odd_applicants
 from tests.synthetic import fit
 
 
-def upload(content, known=None, **options):
+def upload(content, known=None, decimal=None, **options):
     """The scorer and the warnings."""
     content = json.dumps(content) if isinstance(content, dict) else content
     with tempfile.TemporaryDirectory() as folder:
         path, given = Path(folder, "upload"), UploadOptions(**options)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        imported = read_model(path, given, ReadOptions(), known or {}, Settings())
+        imported = read_model(path, given, ReadOptions(decimal=decimal), known or {}, Settings())
     made = uploaded(imported, given)
     verify(made.bundle, imported.checks, None)
     return Scorer(made.bundle), made.summary.warnings

@@ -1,7 +1,7 @@
 """Puts a bundle together from expressions, each as the plainest term that equals it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,14 +9,25 @@ import numpy as np
 
 from oddsmith.bundle.base import MISSING, UNSEEN
 from oddsmith.bundle.bins import group_bins, range_bins, weighed, with_bin_points
+from oddsmith.bundle.categories import BOOLEAN_WORDS, category_key
 from oddsmith.bundle.expressions import Amount, Apply, Constant, Expression, evaluate, features_of
 from oddsmith.bundle.model import Bundle, LinkName
 from oddsmith.bundle.policy import Calibration, Reasons, Scale
-from oddsmith.bundle.terms import BinnedTerm, CurveTerm, FormulaTerm, NumberFactor, Term
+from oddsmith.bundle.terms import (
+    BinnedTerm,
+    CurveTerm,
+    DummyFactor,
+    FormulaTerm,
+    NumberFactor,
+    ProductTerm,
+    Term,
+)
 from oddsmith.bundle.variables import Input
 from oddsmith.exchange.algebra import joined, times
 from oddsmith.exchange.jumps import jumps_of
 from oddsmith.exchange.options import unfit
+
+_REFERENCE = "(reference)"
 
 
 @dataclass(frozen=True)
@@ -86,6 +97,45 @@ def new_bundle(
     if link is None:
         bundle = bundle.model_copy(update={"scale": Scale.of_sum(Calibration(), rises)})
     return bundle
+
+
+def with_references(bundle: Bundle, names: Collection[str]) -> Bundle:
+    """Gives a name to the category that a regression's dummies leave out, for these inputs.
+
+    Effects are measured from it and goal seek may move to it, so it must be one that can be sent.
+    """
+    in_formulas = {f for t in bundle.terms if isinstance(t, FormulaTerm) for f in t.features}
+    in_products = {
+        (factor.feature, factor.category)
+        for term in bundle.terms
+        if isinstance(term, ProductTerm)
+        for factor in term.factors
+        if isinstance(factor, DummyFactor)
+    }
+    inputs, terms = {spec.name: spec for spec in bundle.inputs}, list(bundle.terms)
+    for position, term in enumerate(terms):
+        if not isinstance(term, BinnedTerm) or term.feature not in set(names) - in_formulas:
+            continue
+        spec, other = inputs[term.feature], term.bins[-2]
+        keys = set(map(category_key, spec.categories))
+        if (
+            other.kind != "other"
+            or spec.unseen == "refused"
+            or _REFERENCE in keys
+            or any(keys == set(pair) for pair in (*BOOLEAN_WORDS, ("0", "1")))
+            or any(
+                each.weight == other.weight and (spec.name, label) not in in_products
+                for each in term.bins
+                for label in each.categories
+            )
+        ):
+            continue
+        own = weighed(group_bins([[_REFERENCE]])[:1], [other.weight])
+        terms[position] = term.model_copy(
+            update={"bins": (*own, *term.bins), "reference": _REFERENCE}
+        )
+        inputs[spec.name] = spec.model_copy(update={"categories": (_REFERENCE, *spec.categories)})
+    return bundle.model_copy(update={"inputs": tuple(inputs.values()), "terms": tuple(terms)})
 
 
 def with_baseline(bundle: Bundle, means: Sequence[float] | None = None) -> Bundle:

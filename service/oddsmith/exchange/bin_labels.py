@@ -4,16 +4,29 @@ import math
 import re
 from dataclasses import dataclass
 
-from oddsmith.bundle.notation import CURRENCY, MISSING_WORDS, Notation, parse_number
+from oddsmith.bundle.base import number_text
+from oddsmith.bundle.notation import (
+    CURRENCY,
+    MISSING_WORDS,
+    DecimalMark,
+    Notation,
+    number_pattern,
+    parse_number,
+)
 
-_MISSING = MISSING_WORDS - {""} | {
+# Beside other values in a label, only these words mean a missing one: NA may be North America.
+_PLAINLY_MISSING = {
     "missing",
     "missing values",
     "missing value",
-    "blank",
-    "empty",
     "(missing)",
+    "_missing_",
+    "blank",
+    "null",
+    "nan",
+    "n/a",
 }
+_MISSING = MISSING_WORDS - {""} | _PLAINLY_MISSING | {"empty"}
 _OTHER = {
     "other",
     "others",
@@ -25,14 +38,23 @@ _OTHER = {
     "rest",
     "unseen",
     "(other)",
+    "_unknown_",
 }
 _N = (
-    rf"(?:[-+−]?(?:{CURRENCY} ?)?[0-9.,']*[0-9](?:e[-+]?\d+)?%?"
+    rf"(?:[-+−]?(?:{CURRENCY} ?)?[0-9.,']*[0-9](?:e[-+]?\d+)?(?: ?(?:%|{CURRENCY}))?"
     r"|[-+−]?(?:inf(?:inity)?|∞)|low|high|min|max)"
 )
 _X = r"(?:[a-z_][\w ]*?|\.\.\.)"
 _BELOW = "<=|≤|<|under|below|less than|up to|at most"
 _ABOVE = ">=|≥|>|over|above|more than|greater than|at least|from"
+_SEPARATOR = r"( ?[,;&] ?| ?/ | or | and |/(?=missing)|(?<=missing)/)"
+# A number with a sign or word of comparison, or two with a dash, whatever units they carry.
+_RANGE_LIKE = re.compile(
+    rf"(?i)(?:[<>≤≥]|\b(?:{_BELOW}|{_ABOVE})\b)\D{{0,6}}\d"
+    r"|(?<![\w.])\d[\d.,]*\D{0,12}?"
+    r"(?:[<>≤≥+]|(?:[-–—~]|\bto\b|\.\.) ?\W{0,2}\d|\b(?:and|or) (?:more|over|above|up|less|under))"
+    r"|^[\[(]\W{0,2}(?:\d|inf).*[,;].*[\])]$"
+)
 _OPEN = ("<", ">", "under", "below", "less than", "over", "above", "more than", "greater than")
 
 
@@ -64,15 +86,68 @@ def is_other(label: str) -> bool:
     return label.lower() in _OTHER
 
 
-def parse_range(label: str, notation: Notation) -> Range | None:
+def looks_like_range(label: str) -> bool:
+    return len(label) < 200 and _RANGE_LIKE.search(label) is not None
+
+
+def split_label(label: str) -> list[str]:
+    """Sets apart the words for missing and unknown values in a label like `Office, Missing`."""
+    if label.endswith("]") and "'" in label:
+        return [label]
+    pieces = re.split(_SEPARATOR, label, flags=re.IGNORECASE)
+    words, kept = [], list[str]()
+    for separator, piece in zip(["", *pieces[1::2]], pieces[::2], strict=True):
+        if piece.lower() in _PLAINLY_MISSING or piece.lower() == "_unknown_":
+            words.append(piece)
+        else:
+            kept += [separator, piece] if kept else [piece]
+    return ["".join(kept), *words] if kept else words
+
+
+def label_of_ends(low: str, high: str, headings: tuple[str, str]) -> str:
+    """A label from columns of minima and maxima. Both ends are in, unless headed otherwise."""
+    low_sign, high_sign = (
+        "<" if re.search("(?i)[<>](?!=)|excl", heading) else "<=" for heading in headings
+    )
+    worded = [end for end in (low, high) if re.fullmatch(r"[^\d∞]+", end) and end != "-"]
+    worded = [end for end in worded if not re.fullmatch(_N, end, re.IGNORECASE)]
+    low, high = (end if re.search(r"\d", end) else "" for end in (low, high))
+    if not (low or high):
+        return next(iter(worded), "")
+    if any(end.lower() not in MISSING_WORDS for end in worded):
+        return " ".join([low, high, *worded]).strip()  # no range, and refused as that
+    return f"{f'{low} {low_sign} ' * bool(low)}x{f' {high_sign} {high}' * bool(high)}"
+
+
+def fits(number: str, mark: DecimalMark) -> bool:
+    """Whether a number can have this decimal mark, with the other between its thousands."""
+    other = "," if mark == "." else "."
+    return other not in number or bool(re.fullmatch(number_pattern(mark, True), number))
+
+
+def readings(label: str) -> dict[DecimalMark, Range]:
+    """The range that a label gives under each decimal mark that it can have."""
+    marks: tuple[DecimalMark, ...] = (".", ",")
+    if re.search(r"^[\[(]-inf, ?[-\d.]+[\])]|^[\[(][-\d.]+, ?inf[\])]", label):
+        marks = (".",)  # a program wrote it, whatever mark the file's numbers have
+    found = {m: span for m in marks if (span := _range(label, Notation(decimal=m, grouped=True)))}
+    is_money = re.search(rf"(?<![^\W\d]){CURRENCY} ?\d|\d ?{CURRENCY}(?!\w)", label)
+    if len(set(found.values())) > 1 and is_money:  # which has no third decimal
+        mark = max(found, key=lambda m: [abs(found[m].low), abs(found[m].high)])
+        return {mark: found[mark]}
+    return found
+
+
+def _range(label: str, notation: Notation) -> Range | None:
     """A single number is the range from itself to itself."""
 
     def number(text: str) -> float:
-        text = text.lower().replace("−", "-")
-        if re.search("inf|∞|low|high|min|max", text):
-            return -math.inf if re.match("-|low|min", text) else math.inf
-        value = parse_number(text, notation)
-        value = parse_number(text, Notation()) if value is None else value
+        text = text.replace("−", "-")
+        if re.search("(?i)inf|∞|low|high|min|max", text):
+            return -math.inf if re.match("(?i)-|low|min", text) else math.inf
+        # In 10-20%, the sign is for both.
+        text += "%" * ("%" in label and "%" not in text)
+        value = parse_number(text, notation) if fits(text, notation.decimal) else None
         return math.nan if value is None else value
 
     def matching(pattern: str) -> re.Match[str] | None:
@@ -125,7 +200,11 @@ def parse_categories(label: str, splits_commas: bool) -> list[str]:
     ):
         if quoted := re.findall(r"'([^']*)'|\"([^\"]*)\"", inner[1]):
             return [single or double for single, double in quoted]
-        return [each.strip() for each in inner[1].split("," if "," in inner[1] else None)]
+        # NumPy prints whole floats as 1. or 1.e+03.
+        return [
+            number_text(float(each)) if re.fullmatch(r"-?\d+\.\d*(e[-+]\d\d)?", each) else each
+            for each in map(str.strip, inner[1].split("," if "," in inner[1] else None))
+        ]
     if " | " in label:
         return label.split(" | ")
     parts = [each for part in re.split("[,;]", label) if (each := part.strip())]

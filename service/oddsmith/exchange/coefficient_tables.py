@@ -3,19 +3,19 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
-from oddsmith.bundle.model import LinkName
-from oddsmith.bundle.notation import Notation
 from oddsmith.errors import InvalidError, Notice, listed, quoted
+from oddsmith.exchange.bin_labels import looks_like_range
 from oddsmith.exchange.coefficients import Coefficients, regression
-from oddsmith.exchange.grids import Grid, Row
+from oddsmith.exchange.dummy_names import guessed_factors, with_guessed_levels
+from oddsmith.exchange.grids import Grid, Marks, Row
 from oddsmith.exchange.options import Imported, KnownColumns, UploadOptions, unfit
-from oddsmith.exchange.term_names import Part, guessed_factors, is_intercept, parse_term
+from oddsmith.exchange.table_links import of_default, table_link
+from oddsmith.exchange.term_names import Part, is_intercept, parse_term
 
-_MIRRORED: dict[LinkName, LinkName] = {"cloglog": "loglog", "loglog": "cloglog"}
 
-
-def one_row_table(lines: Sequence[list[str]]) -> Grid | None:
+def one_row_table(lines: Sequence[list[str]], marks: Marks) -> Grid | None:
     """A table with the terms across, as SAS's OUTEST= writes it."""
     if len(lines) < 2 or not any(map(is_intercept, header := lines[0])):
         return None
@@ -28,15 +28,19 @@ def one_row_table(lines: Sequence[list[str]]) -> Grid | None:
         for name, cell in estimates[0].items()
         if name and not re.fullmatch("_[A-Z]+_", name)
     }
-    rows = [Row(2, {"input": name, "estimate": cell}, Notation()) for name, cell in terms.items()]
-    return Grid(header, {"input": 0, "estimate": 1}, rows, estimates[0].get("_LINK_", ""))
+    notation = marks.notation(list(terms.values()))
+    rows = [Row(2, {"input": name, "estimate": cell}, notation) for name, cell in terms.items()]
+    titles = f"link={estimates[0].get('_LINK_', '')}"
+    return Grid(header, {"input": 0, "estimate": 1}, rows, titles, marks)
 
 
 def read_coefficient_table(grid: Grid, options: UploadOptions, known: KnownColumns) -> Imported:
     options.allow("a coefficient table", "link", "predicts", "coding", "categorical")
     notices: list[Notice] = []
-    last = max((i for i, row in enumerate(grid.rows) if row["estimate"]), default=-1)
-    rows = grid.rows[: last + 1]  # notes may follow
+    # Statistics of the fit, such as `Omnibus:`, and notes may follow.
+    body = takewhile(lambda row: row["input"] != "Omnibus:", grid.rows)
+    last = max((i for i, row in enumerate(body) if row["estimate"]), default=-1)
+    rows = [row for row in grid.rows[: last + 1] if not _is_fixed_scale(row)]
     if notes := [row["input"] for row in grid.rows[last + 1 :]]:
         message = f"The last rows have no coefficient, and were taken for notes: {listed(notes)}."
         notices.append(Notice("rows_skipped", None, message))
@@ -51,6 +55,8 @@ def read_coefficient_table(grid: Grid, options: UploadOptions, known: KnownColum
         )
         notices.append(Notice("factors_guessed", "categorical", message))
     known = known | {name: known.get(name) or () for name in options.categorical}
+    guessed, doubts = with_guessed_levels([r["input"] for r in rows if not r["level"]], known)
+    notices += doubts
 
     intercepts, estimates, name = [], [], ""
     for row in rows:
@@ -65,7 +71,7 @@ def read_coefficient_table(grid: Grid, options: UploadOptions, known: KnownColum
         elif is_intercept(name):
             intercepts.append(value)
         else:
-            estimates.append((_parts(row, name, known), value))
+            estimates.append((_parts(row, name, guessed), value))
     if len(intercepts) > 1:
         raise unfit("The table has several intercepts. Upload one model, with two classes.")
     if not intercepts:
@@ -74,26 +80,46 @@ def read_coefficient_table(grid: Grid, options: UploadOptions, known: KnownColum
         raise unfit(
             f"No term is a dummy of {listed(sorted(unused))}. Correct `categorical`.", "categorical"
         )
+    has_dummies = any(part.category is not None for parts, _ in estimates for part in parts)
+    if not has_dummies:
+        options.refuse("coding", "No term of the table is a category's dummy")
+    notices += _sas_defaults(grid, options, has_dummies)
+
+    link = table_link("\n".join([grid.titles, *notes]), options)
+    link, intercept, sign = of_default(link, sum(intercepts), options)
+    estimates = [(parts, sign * value) for parts, value in estimates]
+    rules = Coefficients.model_construct(link=link, coefficients={})
+    return Imported(
+        "coefficient_table", regression(intercept, estimates, rules, known, options.coding), notices
+    )
+
+
+def _is_fixed_scale(row: Row) -> bool:
+    """SAS's GENMOD lists the dispersion among the coefficients."""
+    return row["input"] in ("Scale", "Dispersion") and row["freedom"] == "0" and not row["level"]
+
+
+def _sas_defaults(grid: Grid, options: UploadOptions, has_dummies: bool) -> list[Notice]:
+    """SAS's defaults are not ours, and its tables do not show whether they were kept."""
+    notices = []
+    is_from_sas = "freedom" in grid.roles or "_TYPE_" in grid.header
     if (
-        any(row["level"] for row in rows)
+        (any(row["level"] for row in grid.rows) or (is_from_sas and has_dummies))
         and not options.coding
-        and all(row["freedom"] != "0" for row in rows)
+        and not any(row["level"] and row["freedom"] == "0" for row in grid.rows)
     ):
         message = (
             "A category that the table leaves out was taken to weigh 0. SAS's PROC LOGISTIC uses "
             "effect coding unless told PARAM=REF; for such a model, set `coding=effect`."
         )
         notices.append(Notice("coding_assumed", "coding", message))
-
-    link = options.link or ("probit" if re.search("(?i)probit|normit", grid.titles) else "logit")
-    intercept = sum(intercepts)
-    if options.predicts == "good":
-        link, estimates = _MIRRORED.get(link, link), [(parts, -value) for parts, value in estimates]
-        intercept = (link == "identity") - intercept
-    rules = Coefficients.model_construct(link=link, coefficients={})
-    return Imported(
-        "coefficient_table", regression(intercept, estimates, rules, known, options.coding), notices
-    )
+    if is_from_sas and not options.predicts:
+        message = (
+            "The model was taken to give the probability of a default. SAS models the lower value "
+            "of the target unless told otherwise; if that is a good loan, set `predicts=good`."
+        )
+        notices.append(Notice("event_assumed", "predicts", message))
+    return notices
 
 
 def _parts(row: Row, name: str, known: KnownColumns) -> tuple[Part, ...]:
@@ -102,7 +128,28 @@ def _parts(row: Row, name: str, known: KnownColumns) -> tuple[Part, ...]:
     except InvalidError as error:
         raise row.fault(error.detail) from None
     if not row["level"]:
+        for part in parts:
+            _check_is_no_code(row, part, known)
         return parts
-    if parts != (Part(parts[0].feature),):
+    if parts != (Part(feature := parts[0].feature),):
         raise row.fault("A product with a class variable cannot be read from this table. Use PMML.")
+    if looks_like_range(row["level"]) and known.get(feature) is None:
+        raise row.fault(
+            f"{quoted(row['level'])} looks like a range, and would be read as a category. If it is "
+            f"sent as that text, list {quoted(feature)} in `categorical`. If not, write the table "
+            "with the columns `bin`, `woe` and `coef`."
+        )
     return (replace(parts[0], category=row["level"]),)
+
+
+def _check_is_no_code(row: Row, part: Part, known: KnownColumns) -> None:
+    """R names the dummies of a factor with numeric codes like DEROG1 and DEROG2."""
+    if part.category is not None or part.feature in known:
+        return
+    for column in known:
+        code = part.feature.removeprefix(column) if part.feature.startswith(column) else ""
+        if known[column] is None and re.fullmatch(r"[_.]?-?\d+(\.\d+)?", code):
+            raise row.fault(
+                f"The loans or check cases have {quoted(column)}, and no {quoted(part.feature)}. "
+                f"If this is one of its dummies, list {quoted(column)} in `categorical`."
+            )

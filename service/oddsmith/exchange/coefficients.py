@@ -22,8 +22,9 @@ from oddsmith.bundle.terms import (
 from oddsmith.bundle.transforms import Log, Transform
 from oddsmith.bundle.variables import Input
 from oddsmith.errors import quoted, suggestion
-from oddsmith.exchange.assembly import new_bundle
-from oddsmith.exchange.options import CheckCase, KnownColumns, unfit
+from oddsmith.exchange.assembly import new_bundle, with_references
+from oddsmith.exchange.dummy_names import with_guessed_levels
+from oddsmith.exchange.options import CheckCase, Imported, KnownColumns, unfit
 from oddsmith.exchange.term_names import Part, is_intercept, parse_term
 
 Estimates = Sequence[tuple[tuple[Part, ...], float]]
@@ -51,12 +52,14 @@ class Coefficients(Frozen):
     checks: tuple[CheckCase, ...] = ()
 
 
-def from_document(document: Coefficients, known: KnownColumns) -> Bundle:
+def from_document(document: Coefficients, known: KnownColumns) -> Imported:
     known = (
         known
         | dict.fromkeys(document.transforms)
         | {k: tuple(map(str, v)) for k, v in document.categories.items()}
     )
+    terms = [name for name, given in document.coefficients.items() if not isinstance(given, dict)]
+    guessed, notices = with_guessed_levels(terms, known, document.categories)
     intercept, estimates = document.intercept, list[tuple[tuple[Part, ...], float]]()
     for name, given in document.coefficients.items():
         if isinstance(given, dict):
@@ -64,7 +67,7 @@ def from_document(document: Coefficients, known: KnownColumns) -> Bundle:
         elif is_intercept(name) and "intercept" not in document.model_fields_set:
             intercept += given
         else:
-            estimates.append((parse_term(name, known), given))
+            estimates.append((parse_term(name, guessed), given))
     names = [part.feature for parts, _ in estimates for part in parts]
     for key in ("categories", "transforms", "missing"):
         for name in getattr(document, key):
@@ -73,7 +76,8 @@ def from_document(document: Coefficients, known: KnownColumns) -> Bundle:
                     f"{quoted(name)} has no coefficient. {suggestion(name, names)}",
                     f"{key}.{name[:200]}",
                 )
-    return regression(intercept, estimates, document, known)
+    bundle = regression(intercept, estimates, document, known)
+    return Imported("coefficients", bundle, notices, list(document.checks))
 
 
 def regression(
@@ -140,7 +144,8 @@ def regression(
             terms.append(ProductTerm(factors=factors, coefficient=value))
     if not terms:
         raise unfit("The model has no coefficient but its intercept. Add its inputs.")
-    return new_bundle(list(inputs.values()), intercept, terms, rules.link)
+    bundle = new_bundle(list(inputs.values()), intercept, terms, rules.link)
+    return with_references(bundle, [name for name in inputs if not known.get(name)])
 
 
 def _rule(name: str, rules: Coefficients) -> MissingRule:

@@ -17,7 +17,7 @@ class UploadOptions(Frozen):
     bad: str | None = Field(None, max_length=200)
     """The class that means a default, in PMML and in `dataset`."""
     link: LinkName | None = None
-    """Of a coefficient table. Without it, `logit`."""
+    """Of a coefficient table. Without it, the one that the file names, or else `logit`."""
     predicts: Literal["default", "good"] | None = None
     """The outcome whose probability a table's coefficients give. Without it, `default`."""
     coding: Literal["reference", "effect"] | None = None
@@ -47,12 +47,20 @@ class UploadOptions(Frozen):
     def allow(self, form: str, *keys: str) -> None:
         """Refuses the options that would be ignored for this form of model."""
         for key in ("link", "predicts", "coding", "categorical", "special_values"):
-            if getattr(self, key) and key not in keys:
-                detail = f"The file is {form}, which has no use for `{key}`. Leave it out."
-                raise InvalidError("invalid_option", detail, key)
-        if "bad" not in keys and self.bad not in (None, "1", "true") and not self.target:
-            detail = f"The file is {form}, which names no classes. Leave `bad` out; see `predicts`."
+            if key not in keys:
+                self.refuse(key, f"The file is {form}")
+        if "bad" not in keys and self.bad is not None and not self.target:
+            detail = (
+                f"The file is {form}, which names no classes. Leave `bad` out, or give the "
+                "`dataset` and `target` that it is a class of."
+            )
             raise InvalidError("invalid_option", detail, "bad")
+
+    def refuse(self, key: str, cause: str) -> None:
+        """Refuses an option that has nothing to apply to, if it was given."""
+        if getattr(self, key):
+            detail = f"{cause}, so there is no use for `{key}`. Leave it out."
+            raise InvalidError("invalid_option", detail, key)
 
 
 class CheckCase(Frozen):

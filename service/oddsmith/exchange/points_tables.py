@@ -1,41 +1,32 @@
 """A table of points, or of weights of evidence, by input and bin."""
 
-import math
 import re
-from dataclasses import dataclass, field, replace
-from decimal import Decimal
-from itertools import pairwise
+from collections import Counter
+from dataclasses import replace
 
-from oddsmith.bundle.base import number_text
-from oddsmith.bundle.bins import group_bins, range_bins, weighed
-from oddsmith.bundle.categories import category_key
 from oddsmith.bundle.model import LinkName
-from oddsmith.bundle.terms import BinnedTerm
-from oddsmith.bundle.variables import Input
-from oddsmith.errors import Notice, listed, quoted
+from oddsmith.bundle.notation import DecimalMark
+from oddsmith.errors import Notice, listed
 from oddsmith.exchange.assembly import new_bundle, with_baseline
-from oddsmith.exchange.bin_labels import Range, is_missing, is_other, parse_categories, parse_range
+from oddsmith.exchange.bin_labels import (
+    fits,
+    is_missing,
+    is_other,
+    label_of_ends,
+    readings,
+    split_label,
+)
+from oddsmith.exchange.characteristics import Entry, Reading, characteristic
 from oddsmith.exchange.grids import Grid, Row
 from oddsmith.exchange.options import Imported, KnownColumns, UploadOptions, unfit
+from oddsmith.exchange.table_links import of_default, table_link
 from oddsmith.exchange.term_names import is_intercept
 
 _BASE = re.compile(r"(?i)(base|basic|initial|starting)([ _]?(points?|score))?|offset")
+_BASE_LABEL = re.compile(r"(?i)(base|basic|initial|starting)[ _]?(points?|score)|intercept")
 _TOTAL = re.compile(r"(?i)totals?")
 
-
-@dataclass(frozen=True)
-class _Entry:
-    row: Row
-    label: str
-    weight: float
-
-
-@dataclass
-class _Reading:
-    options: UploadOptions
-    known: KnownColumns
-    splits_commas: bool
-    notices: list[Notice] = field(default_factory=list)
+Entries = dict[str, list[Entry]]
 
 
 def read_points_table(grid: Grid, options: UploadOptions, known: KnownColumns) -> Imported:
@@ -43,34 +34,9 @@ def read_points_table(grid: Grid, options: UploadOptions, known: KnownColumns) -
     options.allow(
         "a points table", "categorical", "special_values", *("link", "predicts") * is_logit
     )
-    by_input: dict[str, list[_Entry]] = {}
-    bases, name, coefficient = [], "", None
-    for row in grid.rows:
-        if row["input"] not in ("", name):
-            name, coefficient = row["input"], None
-        if is_logit and row["estimate"]:
-            coefficient = row.figure("estimate")
-        is_base = (is_intercept(name) or _BASE.fullmatch(name)) and (
-            not row["bin"] or is_missing(row["bin"]) or row["bin"] == "-"
-        )
-        role = "points" if "points" in grid.roles else "estimate" if is_base and is_logit else "woe"
-        if _TOTAL.fullmatch(row["bin"] or name) or not (row["bin"] or row[role]):
-            continue
-        value = row.figure(role)
-        if (
-            value is None
-            or (is_logit and coefficient is None)
-            or not name
-            or not (row["bin"] or is_base)
-        ):
-            raise row.fault("A bin needs its input, its label and its figures. Fill them in.")
-        if is_base:
-            bases.append(value if is_logit else -value)
-        else:
-            weight = value * (coefficient or 0.0) if is_logit else -value
-            by_input.setdefault(name, []).extend(
-                _Entry(row, label.strip(), weight) for label in row["bin"].split("%,%")
-            )
+    is_by_tool = any("%,%" in row["bin"] or row["input"] == "basepoints" for row in grid.rows)
+    splits_commas = not is_by_tool and "bundle" not in grid.roles
+    bases, by_input = _entries(grid, is_logit, splits_commas)
     if not by_input or bases[1:]:
         raise unfit("The table must have bins, and at most one row of base points. Correct it.")
     if unused := set(options.categorical) - set(by_input):
@@ -78,27 +44,148 @@ def read_points_table(grid: Grid, options: UploadOptions, known: KnownColumns) -
             f"The table has no input {listed(sorted(unused))}. Correct `categorical`.",
             "categorical",
         )
-    if options.predicts == "good" and options.link in (None, "logit", "probit"):
-        bases = [-each for each in bases]
-        by_input = {n: [replace(e, weight=-e.weight) for e in own] for n, own in by_input.items()}
+    link: LinkName | None = None
+    if is_logit and bases:
+        link, intercept, sign = of_default(table_link(grid.titles, options), bases[0], options)
+    else:
+        options.refuse("link", "Without a row for its intercept the table gives only points")
+        intercept, sign = sum(bases), -1 if options.predicts == "good" else 1
+    by_input = {n: [replace(e, weight=sign * e.weight) for e in own] for n, own in by_input.items()}
 
-    is_by_tool = any("%,%" in row["bin"] or row["input"] == "basepoints" for row in grid.rows)
-    reading = _Reading(options, known, splits_commas=not is_by_tool and "bundle" not in grid.roles)
-    if "Bin id" in grid.header:
-        message = (
-            "OptBinning prints edges to two decimals. If the model's have more, set `show_digits` "
-            "there."
-        )
-        reading.notices.append(Notice("rounded_edges", None, message))
+    notices = []
+    if _is_from_optbinning(grid):
+        by_input = {name: _with_named_specials(own) for name, own in by_input.items()}
+        notices += _optbinning_doubts(by_input, has_base=bool(bases))
+    notices += _specials_left_out(by_input, options)
+    known = known | {name: known.get(name) or () for name in options.categorical}
+    labels = [e.label for name, own in by_input.items() if known.get(name) is None for e in own]
+    reading = Reading(options, known, splits_commas, _decimal_mark(grid, labels), notices)
     inputs, terms = zip(
-        *(_characteristic(n, own, reading) for n, own in by_input.items()), strict=True
+        *(characteristic(name, own, reading) for name, own in by_input.items()), strict=True
     )
-    link: LinkName | None = (options.link or "logit") if is_logit and bases else None
-    bundle = new_bundle(inputs, sum(bases), terms, link).model_copy(update={"family": "scorecard"})
+    bundle = new_bundle(inputs, intercept, terms, link).model_copy(update={"family": "scorecard"})
     return Imported("points_table", with_baseline(bundle, _means(by_input)), reading.notices)
 
 
-def _means(by_input: dict[str, list[_Entry]]) -> list[float] | None:
+def _entries(grid: Grid, is_logit: bool, splits_commas: bool) -> tuple[list[float], Entries]:
+    """The weights of the rows of base points, and each input's bins."""
+    names, name = [], ""
+    for row in grid.rows:
+        names.append(name := row["input"] or name)
+    labels = [_label(grid, row) for row in grid.rows]
+    sizes = Counter(name for name, label in zip(names, labels, strict=True) if label)
+    by_input: Entries = {}
+    bases, coefficients = [], dict[str, float | None]()
+    for row, name, label in zip(grid.rows, names, labels, strict=True):
+        # An input has several bins, so the only row of `Constant` is none, whatever its label.
+        is_base = _BASE_LABEL.fullmatch(label) or (
+            (is_intercept(name) or _BASE.fullmatch(name)) and (not label or sizes[name] == 1)
+        )
+        if is_logit and row["estimate"] and not is_base:
+            coefficients[name] = row.figure("estimate")
+        role = "points" if "points" in grid.roles else "estimate" if is_base and is_logit else "woe"
+        if _TOTAL.fullmatch(label or name) or not (label or row[role]):
+            continue
+        value = row.figure(role)
+        factor = -1.0 if not is_logit else 1.0 if is_base else coefficients.get(name)
+        if value is None or factor is None or not (is_base or (name and label)):
+            raise row.fault("A bin needs its input, its label and its figures. Fill them in.")
+        if is_base:
+            bases.append(factor * value)
+            continue
+        parts = split_label(label) if splits_commas else label.split("%,%")
+        by_input.setdefault(name, []).extend(
+            Entry(row, part, factor * value, is_special=part.lower() == "special")
+            for part in map(str.strip, parts)
+        )
+    return bases, by_input
+
+
+def _label(grid: Grid, row: Row) -> str:
+    """Beside columns of minima and maxima, that of bins may hold only their names or numbers."""
+    label = row["bin"]
+    if (
+        "low" not in grid.roles
+        or is_missing(label)
+        or label.lower() == "special"
+        or any(span.low < span.high for span in readings(label).values())
+    ):
+        return label
+    headings = grid.header[grid.roles["low"]], grid.header[grid.roles["high"]]
+    return label_of_ends(row["low"], row["high"], headings) or label
+
+
+def _decimal_mark(grid: Grid, labels: list[str]) -> DecimalMark | None:
+    """The mark of edges like 20.000: the caller's, or the only one that other numbers show."""
+    if _is_from_optbinning(grid):  # the `decimal` of pandas does not reach its labels
+        return "."
+    spans = [each for each in map(readings, labels) if any(r.low < r.high for r in each.values())]
+    figures = [] if grid.marks.is_workbook else grid.figures
+    marks: tuple[DecimalMark, ...] = (".", ",")
+    possible = [
+        mark
+        for mark in marks
+        if all(mark in each for each in spans)
+        and all(fits(each, mark) for each in figures if re.search(r"\d", each))
+    ]
+    return grid.marks.given or (possible[0] if len(possible) == 1 else None)
+
+
+def _is_from_optbinning(grid: Grid) -> bool:
+    labels = [row["bin"] for row in grid.rows]
+    return "Bin id" in grid.header or (
+        {"Variable", "Bin"} <= set(grid.header)
+        and "Missing" in labels
+        and any(re.match(r"\(-inf, [-\d.]+\)|\[['\"]|<\w+Array>", label) for label in labels)
+    )
+
+
+def _with_named_specials(entries: list[Entry]) -> list[Entry]:
+    """OptBinning writes ranges and categories in brackets, and the names of special codes bare."""
+    if not any(each.label.startswith(("[", "(", "<")) for each in entries):
+        return entries
+    return [
+        replace(each, is_special=True)
+        if re.fullmatch(r"[^\W\d][\w -]*", each.label)
+        and not (is_missing(each.label) or is_other(each.label) or readings(each.label))
+        else each
+        for each in entries
+    ]
+
+
+def _optbinning_doubts(by_input: Entries, has_base: bool) -> list[Notice]:
+    notices = []
+    if any(each.label.startswith("(-inf") for own in by_input.values() for each in own):
+        message = (
+            "OptBinning rounds the edges that it prints, by default to two decimals. If the "
+            "model's have more, set `show_digits` there."
+        )
+        notices.append(Notice("rounded_edges", None, message))
+    if not has_base and all(max(e.weight for e in own) == 0 for own in by_input.values()):
+        message = (
+            "Each input's lowest bin has 0 points, as with OptBinning's `intercept_based`, which "
+            "leaves the base points out of the table. Add its `intercept_` as a row `base`."
+        )
+        notices.append(Notice("no_base_points", None, message))
+    return notices
+
+
+def _specials_left_out(by_input: Entries, options: UploadOptions) -> list[Notice]:
+    specials = [(name, each) for name, own in by_input.items() for each in own if each.is_special]
+    if not specials:
+        options.refuse("special_values", "The table has no `Special` row")
+    # A row that counts no loans is in every table of OptBinning's, and means nothing.
+    names = [name for name, each in specials if not each.row["count"]]
+    if options.special_values or not names:
+        return []
+    message = (
+        f"The `Special` rows of {listed(names)} were left out. If the model has special values, "
+        "give `special_values`."
+    )
+    return [Notice("special_left_out", "special_values", message)]
+
+
+def _means(by_input: dict[str, list[Entry]]) -> list[float] | None:
     """Each input's mean weight, if the table says how many loans each bin had."""
     means = []
     for entries in by_input.values():
@@ -115,173 +202,3 @@ def _means(by_input: dict[str, list[_Entry]]) -> list[float] | None:
             sum(n * each.weight for n, each in zip(counts, rows, strict=True)) / sum(counts)
         )
     return means
-
-
-def _only(entries: list[_Entry], what: str) -> _Entry | None:
-    if entries[1:]:
-        raise entries[1].row.fault(f"Row {entries[0].row.number} already holds {what}. Keep one.")
-    return entries[0] if entries else None
-
-
-def _characteristic(
-    name: str, entries: list[_Entry], reading: _Reading
-) -> tuple[Input, BinnedTerm]:
-    missing = _only([each for each in entries if is_missing(each.label)], "the missing values")
-    special = _only(
-        [each for each in entries if each.label.lower() == "special"], "the special values"
-    )
-    rest = [each for each in entries if each not in (missing, special)]
-    ranges = [parse_range(each.label, each.row.notation) for each in rest]
-    is_category = name in reading.options.categorical or reading.known.get(name) is not None
-    has_span = any(each and each.low < each.high for each in ranges)
-    spec = Input(name=name, missing="expected" if missing else "refused")
-    if is_category or not has_span:
-        spec, term = _groups(spec, rest, special, reading)
-    else:
-        if None in ranges:
-            unread = rest[ranges.index(None)]
-            detail = (
-                f"{quoted(unread.label)} is no range, and other bins of {quoted(name)} are. Write "
-                f"it like (25, 35], or list the input in `categorical`."
-            )
-            raise unread.row.fault(detail)
-        spec, term = _ranges(
-            spec, [(r, e) for r, e in zip(ranges, rest, strict=True) if r], special, reading
-        )
-    bins = (*term.bins[:-1], *weighed(term.bins[-1:], [missing.weight if missing else 0.0]))
-    return spec, term.model_copy(update={"bins": bins})
-
-
-def _special_weights(name: str, special: _Entry | None, reading: _Reading) -> dict[float, float]:
-    if special is None or (
-        special.row["count"] in ("0", "0.0") and not reading.options.special_values
-    ):
-        return {}
-    if not reading.options.special_values:
-        if special.row["count"]:
-            raise special.row.fault(
-                "The table does not say which values are special. Give `special_values`."
-            )
-        message = (
-            f"The `Special` row of {quoted(name)} was left out. To use it, give `special_values`."
-        )
-        reading.notices.append(Notice("special_left_out", name, message))
-    return dict.fromkeys(reading.options.special_values, special.weight)
-
-
-def _groups(
-    spec: Input, entries: list[_Entry], special: _Entry | None, reading: _Reading
-) -> tuple[Input, BinnedTerm]:
-    # A category of its own may be called Other, beside the row for all others.
-    catch_alls = [each for each in entries if is_other(each.label.rpartition(" | ")[2])]
-    other = next(
-        (each for each in catch_alls if each.label.lower() != "other"),
-        catch_alls[-1] if catch_alls else None,
-    )
-    groups: dict[int, tuple[float, list[str]]] = {}
-    holders: dict[str, Row] = {}
-    for entry in entries:
-        for label in parse_categories(entry.label, reading.splits_commas):
-            if (earlier := holders.setdefault(category_key(label), entry.row)) is not entry.row:
-                raise entry.row.fault(
-                    f"{quoted(label)} is also in row {earlier.number}. Keep it in one bin."
-                )
-            own = groups.setdefault(entry.row.number, (entry.weight, []))[1]
-            own += [label] * (label not in own)
-    codes = {
-        number_text(code): w for code, w in _special_weights(spec.name, special, reading).items()
-    }
-    found = [
-        *groups.values(),
-        *((weight, [code]) for code, weight in codes.items() if code not in holders),
-    ]
-    if not found:
-        raise unfit(
-            f"{quoted(spec.name)} has no bin but those for missing and special values. Add its "
-            f"others."
-        )
-    categories = tuple(label for _, labels in found for label in labels)
-    spec = spec.model_copy(
-        update={
-            "type": "category",
-            "categories": categories,
-            "unseen": "other" if other else "refused",
-        }
-    )
-    weights = [*(weight for weight, _ in found), other.weight if other else 0.0, 0.0]
-    return spec, BinnedTerm(
-        feature=spec.name, bins=weighed(group_bins([g for _, g in found]), weights)
-    )
-
-
-def _ranges(
-    spec: Input, found: list[tuple[Range, _Entry]], special: _Entry | None, reading: _Reading
-) -> tuple[Input, BinnedTerm]:
-    for span, entry in found:
-        if not span.edges[0] < span.edges[1] or math.inf in (span.low, -span.high):
-            raise entry.row.fault(f"{quoted(entry.label)} holds no value. Correct its ends.")
-    codes = _special_weights(spec.name, special, reading)
-    ordered = sorted(((r, e) for r, e in found if r.low < r.high), key=lambda each: each[0].edges)
-    # A single number continues the ranges, as 0 and 1 do before 2-3. Otherwise it is a code.
-    for span, entry in _from_the_ranges_outwards(
-        [each for each in found if each[0].low == each[0].high], ordered
-    ):
-        place = sum(other.edges[1] <= span.edges[0] for other, _ in ordered)
-        before, after = ordered[max(place - 1, 0) : place], ordered[place : place + 1]
-        is_inside = any(other.edges[0] < span.low for other, _ in after)
-        joins = any(_follows(a, span) for a, _ in before) or any(
-            _follows(span, b) for b, _ in after
-        )
-        if joins and not is_inside:
-            ordered.insert(place, (span, entry))
-        elif span.low in codes or (
-            is_inside
-            and any(o.is_plain and o.low > -math.inf and o.high < math.inf for o, _ in after)
-        ):
-            raise entry.row.fault(f"{quoted(entry.label)} is also in another bin. Keep it in one.")
-        else:
-            codes[span.low] = entry.weight
-
-    stepped = False
-    for (below, earlier), (above, entry) in pairwise(ordered):
-        if not _follows(below, above):
-            relation = "overlaps" if above.edges[0] < below.edges[1] else "leaves a gap after"
-            detail = (
-                f"{quoted(entry.label)} {relation} {quoted(earlier.label)} in row "
-                f"{earlier.row.number}. Write ranges so that each value is in one, like (25, 35] "
-                f"and (35, 50]."
-            )
-            raise entry.row.fault(detail)
-        stepped |= below.edges[1] != above.edges[0]
-    if stepped:
-        message = (
-            f"A value of {quoted(spec.name)} between two ranges, as 25.5 is between 25 and 26, "
-            f"goes into the upper one."
-        )
-        reading.notices.append(Notice("between_ranges", spec.name, message))
-    low, high = math.nextafter(ordered[0][0].edges[0], math.inf), ordered[-1][0].edges[1]
-    limits = (None if ordered[0][0].low == -math.inf else low, None if high == math.inf else high)
-    spec = spec.model_copy(update={"special_values": tuple(codes), "limits": limits})
-    bins = range_bins(spec, [span.edges[1] for span, _ in ordered[:-1]])
-    weights = [*(entry.weight for _, entry in ordered), *codes.values(), 0.0]
-    return spec, BinnedTerm(feature=spec.name, bins=weighed(bins, weights))
-
-
-def _from_the_ranges_outwards(
-    singles: list[tuple[Range, _Entry]], ranges: list[tuple[Range, _Entry]]
-) -> list[tuple[Range, _Entry]]:
-    ends = [end for span, _ in ranges for end in (span.low, span.high)]
-    return sorted(singles, key=lambda each: min(abs(each[0].low - end) for end in ends))
-
-
-def _follows(below: Range, above: Range) -> bool:
-    """Whether one range starts where the other ends, or as 26-35 does, at the next last digit."""
-    if below.edges[1] == above.edges[0]:
-        return True
-    if below.high_open or above.low_open or not (below.is_plain and above.is_plain):
-        return False
-    end, start = Decimal(number_text(below.high)), Decimal(number_text(above.low))
-    digits = min(
-        int(each.as_tuple().exponent) for each in (end, start, Decimal(0)) if each.is_finite()
-    )
-    return start - end == Decimal(10) ** digits

@@ -1,11 +1,11 @@
 """Reads a regression's terms from the names that R, statsmodels and SAS give them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby, takewhile
 
-from oddsmith.errors import quoted
+from oddsmith.bundle.categories import category_key
+from oddsmith.errors import InvalidError, quoted
 from oddsmith.exchange.options import KnownColumns, unfit
 
 _INTERCEPT = re.compile(r"(?i)\(?(intercept|const(ant)?|_cons)\)?|intercept_")
@@ -20,8 +20,11 @@ _PATSY = re.compile(
     r"\[(?:T\.)?(?P<level>.*)\]"
 )
 _FACTOR = re.compile(r"(?:as\.)?factor\((.+?)\)(.+)")
+_ASSIGNED = re.compile(r"([^=<>()]+?) ?= ?(.+)")
 _CALL = re.compile(r"[A-Za-z_][\w.]*\(.*\).*")
-_LEVELS_ALONE = re.compile(r"(.*[a-z0-9])(TRUE|Yes)")
+_CONDITION = re.compile(r"[^\[]*(?:[<>]|[=!]=|%in%).*(?:TRUE|\[(?:T\.)?(?:True|False)\])")
+_OPERATOR = re.compile(r"[-+*/^()<>=!&|~%]")
+_JOINT = re.compile(r" ?= ?|[_.](?=[^\W_])| |")
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,35 @@ class Part:
     category: str | None = None
     is_log: bool = False
     power: int = 1
+
+
+@dataclass(frozen=True)
+class Joined:
+    """A name that starts with a factor's, and so may be one of its dummies."""
+
+    feature: str
+    joint: str
+    level: str
+
+
+def is_call(name: str) -> bool:
+    return _CALL.fullmatch(name) is not None
+
+
+def is_listed(dummy: Joined, known: KnownColumns) -> bool:
+    labels = known[dummy.feature] or ()
+    return dummy.level in labels or category_key(dummy.level) in map(category_key, labels)
+
+
+def unmarked_dummies(name: str, known: KnownColumns) -> Iterator[Joined]:
+    """The factors of a term that have no other reading but as an input of their own."""
+    marked = (_QUOTED, _PATSY, _FACTOR, _LOG, _POWER, _CONDITION)
+    for piece in [] if name in known else _factors(name, known):
+        if piece in known or any(each.fullmatch(piece) for each in marked):
+            continue
+        dummy = _joined(piece, known)
+        if dummy and not _ASSIGNED.fullmatch(piece):
+            yield dummy
 
 
 def is_intercept(name: str) -> bool:
@@ -46,7 +78,7 @@ def parse_term(name: str, known: KnownColumns) -> tuple[Part, ...]:
 
 def _factors(name: str, known: KnownColumns) -> list[str]:
     """Splits at `:` and `*`, outside brackets. A category's own name may hold either."""
-    if (dummy := _dummy(name, known)) and dummy.category in (known.get(dummy.feature) or ()):
+    if (dummy := _joined(name, known)) and is_listed(dummy, known):
         return [name]
     pieces, depth, start = [], 0, 0
     for match in re.finditer(r"`[^`]*`|[(\[]|[)\]]|(?<=\S):(?=\S)|(?<!\*)\*(?!\*)", name):
@@ -75,57 +107,53 @@ def _part(name: str, known: KnownColumns) -> Part:
         inner = _unquoted(found[1])
         if inner in known or inner != found[1] or not re.search(r"[-+*/^()]", inner):
             return Part(inner, is_log=True)
-    elif name and not _CALL.fullmatch(name):
+    elif name and not is_call(name):
         return Part(name)
-    detail = (
+    raise _not_understood(name)
+
+
+def _not_understood(name: str) -> InvalidError:
+    return unfit(
         f"The term {quoted(name)} is not understood. Only inputs, their logarithms and powers, "
-        "dummies and products are. Upload the model as PMML, or as JSON with its transforms."
+        "dummies and products are. Give it a name between backticks and send its value, or "
+        "upload the model as PMML, or as JSON with its transforms."
     )
-    raise unfit(detail)
 
 
 def _dummy(name: str, known: KnownColumns) -> Part | None:
-    if found := _PATSY.fullmatch(name):
-        return Part(_unquoted(found["wrapped"] or found["bare"]), found["level"])
-    if found := _FACTOR.fullmatch(name):
+    def wrapped(text: str, level: str) -> Part:
+        if text not in known and text == _unquoted(text) and _OPERATOR.search(text):
+            raise _not_understood(name)
+        return Part(_unquoted(text), level)
+
+    if (dummy := _joined(name, known)) and is_listed(dummy, known):
+        return Part(dummy.feature, dummy.level)
+    if (found := _PATSY.fullmatch(name)) and found["wrapped"]:
+        return wrapped(found["wrapped"], found["level"])
+    if factor := _FACTOR.fullmatch(name):
+        return wrapped(factor[1], factor[2])
+    if found and (found["bare"] in known or _QUOTED.fullmatch(found["bare"])):
+        return Part(_unquoted(found["bare"]), found["level"])
+    if _CONDITION.fullmatch(name):
+        raise _not_understood(name)
+    if found:
+        return Part(found["bare"], found["level"])
+    if found := _ASSIGNED.fullmatch(name):
         return Part(_unquoted(found[1]), found[2])
-    for feature in sorted(
-        (each for each in known if known[each] is not None), key=len, reverse=True
-    ):
+    return None
+
+
+def _joined(name: str, known: KnownColumns) -> Joined | None:
+    """A reading with a listed category if there is one, or else that of the longest factor."""
+    readings = []
+    for feature in sorted((f for f in known if known[f] is not None), key=len, reverse=True):
         for prefix in (feature, f"`{feature}`"):
             if name.startswith(prefix) and (rest := name[len(prefix) :]):
                 if re.fullmatch(r"\.[LQC]|\^\d+", rest):
                     raise unfit(
                         f"{quoted(name)} is a contrast of an ordered factor. Fit it unordered."
                     )
-                is_whole = rest in (known[feature] or ())
-                return Part(feature, rest if is_whole else rest[rest[0] in "_= " :].strip())
-    if found := re.fullmatch(r"([^=<>()]+?) ?= ?(.+)", name):
-        return Part(found[1], found[2])
-    return None
-
-
-def guessed_factors(names: Sequence[str]) -> list[str]:
-    """R joins a factor's name and level with nothing between. Its levels are neighbours, sorted."""
-    plain = [name for name in names if not (":" in name or "`" in name or _CALL.fullmatch(name))]
-    guesses = []
-    for _, group in groupby(plain, key=lambda name: name[:3]):
-        members = list(group)
-        prefix = "".join(
-            same[0] for same in takewhile(lambda c: len(set(c)) == 1, zip(*members, strict=False))
-        )
-        # In JOBOffice and JOBOther, the level begins at the last capital that is followed by none.
-        if capital := re.fullmatch(r"(.{3,}?)[A-Z][a-z]*", prefix):
-            is_inside_word = all(name[len(prefix) :][:1].islower() for name in members)
-            prefix = capital[1] if is_inside_word else prefix
-        levels = [name[len(prefix) :].casefold() for name in members]
-        if not members[1:]:
-            guesses += [found[1]] if (found := _LEVELS_ALONE.fullmatch(prefix)) else []
-        elif (
-            prefix[-1] not in "_./"
-            and all(levels)
-            and levels == sorted(levels)
-            and not any(map(str.isdigit, levels))
-        ):
-            guesses.append(prefix)
-    return guesses
+                joint = found[0] if (found := _JOINT.match(rest)) else ""
+                readings += [Joined(feature, joint, rest[len(joint) :]), Joined(feature, "", rest)]
+    readings = [each for each in readings if each.level]
+    return next((each for each in readings if is_listed(each, known)), next(iter(readings), None))

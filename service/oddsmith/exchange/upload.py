@@ -14,7 +14,7 @@ from oddsmith.errors import InvalidError, LimitError, Notice
 from oddsmith.exchange.assembly import with_baseline
 from oddsmith.exchange.coefficient_tables import one_row_table, read_coefficient_table
 from oddsmith.exchange.coefficients import Coefficients, from_document
-from oddsmith.exchange.grids import Grid
+from oddsmith.exchange.grids import Grid, Marks
 from oddsmith.exchange.options import Imported, KnownColumns, UploadOptions, unfit
 from oddsmith.exchange.pmml import document as xml
 from oddsmith.exchange.pmml.reading import read_pmml
@@ -60,7 +60,7 @@ def read_model(
             with suppress(InvalidError):
                 read_grid(path, named := read.model_copy(update={"sheet": "Table"}), settings)
                 read = named
-        imported = _table(path, options, read, known, settings)
+        imported = _table(path, options, read, known, settings, bool(workbook))
     elif given := read.model_dump(exclude_none=True):
         detail = f"The file is no table, so it has no use for `{min(given)}`. Leave it out."
         raise InvalidError("invalid_option", detail, min(given))
@@ -98,16 +98,15 @@ def _json(
         coefficients = Coefficients.model_validate(document)
     except ValidationError as error:
         raise invalid_request(error.errors(), document) from None
-    return Imported(
-        "coefficients", from_document(coefficients, known), checks=list(coefficients.checks)
-    )
+    return from_document(coefficients, known)
 
 
 def _pmml(content: bytes, options: UploadOptions) -> Imported:
     options.allow("PMML", "bad")
     root = xml.parse(content)
     bundle, is_unchanged = carried_by(root)
-    if bundle and is_unchanged and (options.bad in (None, "1") or options.target):
+    has_classes = root.find("*[@functionName='classification']") is not None
+    if bundle and is_unchanged and (options.bad in (None, *["1"] * has_classes) or options.target):
         return Imported("bundle", bundle)
     imported = read_pmml(root, options)
     if bundle:
@@ -118,7 +117,12 @@ def _pmml(content: bytes, options: UploadOptions) -> Imported:
 
 
 def _table(
-    path: Path, options: UploadOptions, read: ReadOptions, known: KnownColumns, settings: Settings
+    path: Path,
+    options: UploadOptions,
+    read: ReadOptions,
+    known: KnownColumns,
+    settings: Settings,
+    is_workbook: bool,
 ) -> Imported:
     if read.header_row is not None or read.date_format is not None:
         key = "date_format" if read.header_row is None else "header_row"
@@ -126,7 +130,8 @@ def _table(
             "invalid_option", f"A model's table has no use for `{key}`. Leave it out.", key
         )
     lines, notices = read_grid(path, read, settings)
-    if (grid := one_row_table(lines) or Grid.find(lines, read.decimal)) is None:
+    marks = Marks(read.decimal, is_workbook)
+    if (grid := one_row_table(lines, marks) or Grid.find(lines, marks)) is None:
         detail = (
             "No model was found. A coefficient table needs a column such as `estimate` or `coef`; "
             "a points table needs `variable`, `bin`, and `points` or `woe`."
@@ -142,7 +147,7 @@ def _table(
             "or rules. Edit the bundle instead, or remove the column `oddsmith_bundle`."
         )
         raise unfit(detail)
-    has_bins = "bin" in grid.roles and {"points", "woe"} & set(grid.roles)
+    has_bins = {"bin", "low"} & set(grid.roles) and {"points", "woe"} & set(grid.roles)
     if not has_bins and "estimate" not in grid.roles:
         raise unfit(
             "The table has points or weights of evidence, and no column such as `bin`. Add it."

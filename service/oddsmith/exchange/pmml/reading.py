@@ -7,7 +7,7 @@ from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Reasons
 from oddsmith.errors import InvalidError, Notice, listed, quoted
 from oddsmith.exchange.algebra import constant
-from oddsmith.exchange.assembly import Piece, assembled, with_baseline
+from oddsmith.exchange.assembly import Piece, assembled, with_baseline, with_references
 from oddsmith.exchange.options import CheckCase, Imported, UploadOptions, unfit
 from oddsmith.exchange.pmml import document as xml
 from oddsmith.exchange.pmml.fields import Fields
@@ -46,8 +46,8 @@ def read_pmml(root: Element, options: UploadOptions) -> Imported:
     linear, bad = _rescaled(linear, model), None
     if model.get("functionName") == "classification":
         linear, bad = _of_bad_class(linear, model, fields, options.bad, notices)
-    elif linear.link and options.bad in ("0", "false") and not options.target:
-        raise unfit("The model is a regression, which names no classes. Leave `bad` out.", "bad")
+    else:
+        options.allow("a PMML scorecard" if card else "a PMML regression of a number")
     rises = bool(card and card.rises)
     if linear.link is None and not rises:
         linear = linear.scaled(-1)
@@ -56,6 +56,9 @@ def read_pmml(root: Element, options: UploadOptions) -> Imported:
     bundle, baselines = assembled(inputs, linear.pieces, linear.link, rises)
     if card:
         bundle = _with_reasons(bundle, card, baselines, model)
+    elif bundle.link:
+        undeclared = [name for name, field in fields.data.items() if field.find("Value") is None]
+        bundle = with_references(bundle, undeclared)
 
     outputs = xml.children(model.find("Output"), "OutputField")
     if computed := [
