@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run test test-slow lint format openapi requirements bench-scoring bench-files bench-scorecards
+.PHONY: run test test-slow test-faults test-container lint format openapi requirements bench-scoring bench-files bench-scorecards bench-large
 
 run: .venv/.service
 	$(BIN)/oddsmith serve --demo
@@ -12,6 +12,14 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(BIN)/pytest $(PARALLEL) -m slow
+	$(BIN)/pytest $(PARALLEL) --postgresql -k 'not sqlite and not postgresql' tests/service
+
+test-faults: .venv/.dev
+	$(BIN)/pytest -m faults -s
+
+# Needs root, buildah and mmdebstrap.
+test-container: .venv/.dev
+	$(BIN)/pytest -m container
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -32,6 +40,9 @@ bench-scoring: .venv/.dev
 
 bench-files: .venv/.dev
 	$(BIN)/python -m benchmarks.files
+
+bench-large: .venv/.dev
+	$(BIN)/python -m benchmarks.large
 
 # DATA is the folder of the public files that docs/benchmarks.md names.
 DATA ?= ../shared/data

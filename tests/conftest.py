@@ -22,6 +22,10 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 
 
+def pytest_addoption(parser):
+    parser.addoption("--postgresql", action="store_true", help="for the shared server too")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
@@ -57,14 +61,17 @@ def postgres():
         server.psql(f"CREATE DATABASE {name};")
         return server.get_uri(name)
 
+    new_database.server = server
     yield new_database
     server.cleanup()
     shutil.rmtree(folder, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")
-def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("server")) as running:
+def server(request, tmp_path_factory):
+    wanted = request.config.getoption("postgresql")
+    database = {"database_url": request.getfixturevalue("postgres")()} if wanted else {}
+    with Server(tmp_path_factory.mktemp("server"), **database) as running:
         yield running
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MIB = 1024**2
@@ -17,6 +17,7 @@ class Settings(BaseSettings):
     data_dir: Path = Path("oddsmith-data")
     database_url: str | None = None
     workers: PositiveInt = 1
+    drain_seconds: NonNegativeInt = 0
     demo: bool = False
     jobs: bool = True
     job_slots: PositiveInt = 2
@@ -25,6 +26,8 @@ class Settings(BaseSettings):
     job_cache_bytes: PositiveInt = GIB
     dask_scheduler: str | None = None
 
+    admin_key: SecretStr | None = None
+    admin_key_file: Path | None = None
     four_eyes: bool | None = None
     """Without it, on once a key exists."""
     decision_log: bool = True

@@ -126,6 +126,20 @@ def test_a_cell_that_starts_like_a_formula_stays_text(server, live):
     ]
 
 
+def test_a_stored_data_set_scores_as_its_file_does_and_is_logged(server, live):
+    data = DATA.with_row_index("id").with_columns(**{f"e{k}": None for k in range(1000)})
+    content = pl.concat([data, data, data]).write_csv().encode()  # of two parts
+    stored = server.upload(content)["id"]
+    found = pl.read_csv(scored(server, live, b"", dataset=stored).content)
+    assert found.drop("decision_id").equals(
+        pl.read_csv(scored(server, live, content).content).drop("decision_id")
+    )
+    replay = server.http.post(f"/v1/decisions/{found['decision_id'][-1]}/replay").json()
+    assert replay["matches"] and replay["logged"]["pd"] == found["pd"][-1]
+    assert server.http.get(f"/v1/decisions/{found['decision_id'][-1]}").json()["id"] == "999"
+    assert "no body" in scored(server, live, content, 422, dataset=stored).text
+
+
 def test_a_file_that_is_not_waited_for_is_fetched_from_its_job(server, live, csv):
     job = scored(server, live, csv, 202, wait=0).headers["Location"]
     assert server.http.get(job, params={"wait": 60}).json()["result"]["rows"] == len(DATA)

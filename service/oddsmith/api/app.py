@@ -1,8 +1,10 @@
 """Puts the HTTP application together."""
 
 import gc
+import signal
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from types import FrameType
 
 from fastapi import FastAPI
 from starlette.types import ASGIApp
@@ -31,7 +33,15 @@ from oddsmith.workflows.service import Service
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    with app.state.service.running():
+    service, end = app.state.service, signal.getsignal(signal.SIGTERM)
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        service.stopping.set()
+        if callable(end):
+            end(number, frame)
+
+    signal.signal(signal.SIGTERM, stop)
+    with service.running():
         gc.freeze()  # full collections would otherwise walk every module, in mid-request
         yield
 

@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field, TypeAdapter
 
 from oddsmith.api.responses import problem_response
 from oddsmith.api.routing import Calling, Id, Running, new_router
-from oddsmith.errors import ConflictError, NotFoundError, Problem
+from oddsmith.errors import ConflictError, NotFoundError, Problem, UnavailableError
 from oddsmith.jobs.queue import Upload
 from oddsmith.registry.jobs import OPEN, JobRecord, Status
 from oddsmith.registry.parts import read_parts
@@ -104,13 +104,18 @@ def scored_file(service: Service, job: JobRecord) -> Response:
 async def _waited_for(
     service: Service, job_id: str, seconds: float, owner: str | None = None
 ) -> JobRecord:
+    """The wait ends early if the service or its database does, so that the caller has the id."""
     started = time.monotonic()
-    while True:
-        job = await run_in_threadpool(service.queue.get, job_id, owner)
-        waited = time.monotonic() - started
-        if job.status not in OPEN or waited >= seconds:
-            return job
+    job = await run_in_threadpool(service.queue.get, job_id, owner)
+    while job.status in OPEN and (waited := time.monotonic() - started) < seconds:
+        if service.stopping.is_set():
+            break
         await asyncio.sleep(min(0.01 + waited / 20, 0.25, seconds - waited))
+        try:
+            job = await run_in_threadpool(service.queue.get, job_id, owner)
+        except UnavailableError:
+            break
+    return job
 
 
 def _only_own(call: Call, for_anyones: Permission) -> str | None:

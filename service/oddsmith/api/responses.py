@@ -59,11 +59,16 @@ def install_problem_handlers(app: FastAPI) -> None:
             problem(400, "incomplete_request", "The body was cut short. Send it again.")
         )
 
+    @app.exception_handler(OSError)
+    async def full(_: Request, error: OSError) -> Response:
+        if error.errno not in FULL_DISK:
+            raise error
+        detail = "The server's disk is full. Free some space."
+        return problem_response(problem(507, "disk_full", detail))
+
     @app.exception_handler(Exception)
-    async def failed(_: Request, error: Exception) -> Response:
-        if isinstance(error, OSError) and error.errno in FULL_DISK:
-            return problem_response(
-                problem(507, "disk_full", "The server's disk is full. Free some space.")
-            )
+    async def failed(_: Request, __: Exception) -> Response:
         detail = "The service failed by a fault of its own. Its log has the cause."
-        return problem_response(problem(500, "internal_error", detail))
+        response = problem_response(problem(500, "internal_error", detail))
+        response.headers["Connection"] = "close"  # as uvicorn does after any exception
+        return response

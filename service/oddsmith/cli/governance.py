@@ -10,9 +10,8 @@ import typer
 
 from oddsmith.cli.client import AsJson
 from oddsmith.cli.data import given
+from oddsmith.cli.database import DatabaseUrl, DataDir, opened, read_settings
 from oddsmith.cli.display import print_json, print_table
-from oddsmith.cli.serve import DatabaseUrl, DataDir, read_settings
-from oddsmith.errors import InvalidError
 
 if TYPE_CHECKING:
     from oddsmith.registry.database import Transaction
@@ -25,21 +24,12 @@ audit = typer.Typer(help="Check the audit trail.", no_args_is_help=True)
 def _opened(
     data_dir: Path | None, database_url: str | None, writes: bool = False
 ) -> Iterator["Transaction"]:
-    # Imported here, so that the client commands start at once.
-    from oddsmith.registry.database import Database
-    from oddsmith.registry.migrate import migrate
-
-    settings = read_settings(**given(data_dir=data_dir, database_url=database_url))
-    if not writes and settings.database_url is None and not any(settings.data_dir.glob("*.db")):
-        raise InvalidError(
-            "no_database",
-            f"There is no database in {settings.data_dir}. Set --data-dir or --database-url.",
-        )
-    database = Database(settings.database)
-    migrate(database)
-    with database.write() if writes else database.read() as transaction:
+    settings = read_settings(data_dir=data_dir, database_url=database_url)
+    with (
+        opened(settings, writes) as database,
+        database.write() if writes else database.read() as transaction,
+    ):
         yield transaction
-    database.close()
 
 
 @keys.command()

@@ -6,12 +6,13 @@ from typing import Annotated
 import typer
 
 from oddsmith import __version__
-from oddsmith.cli import data, exchange, governance, models, report, score, serve, train
+from oddsmith.cli import data, database, exchange, governance, models, report, score, serve, train
 from oddsmith.errors import OddsmithError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
     serve.serve,
+    serve.worker,
     data.profile,
     train.train,
     exchange.upload,
@@ -22,6 +23,8 @@ for command in (
     score.score,
     report.validate,
     report.report,
+    database.backup,
+    database.restore,
 ):
     app.command()(command)
 app.add_typer(governance.keys, name="keys")

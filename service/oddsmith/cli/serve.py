@@ -1,42 +1,20 @@
-"""`oddsmith serve`."""
+"""`oddsmith serve` and `oddsmith worker`."""
 
 import logging
 import os
-import shutil
+import signal
 import socket
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+import tempfile
+import threading
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from oddsmith.cli.database import DatabaseUrl, DataDir, opened, read_settings
 from oddsmith.errors import InvalidError
 
 if TYPE_CHECKING:
     from oddsmith.settings import Settings
-
-DataDir = Annotated[
-    Path | None,
-    typer.Option(
-        help="For the SQLite database, uploads and the spool.", show_default="oddsmith-data"
-    ),
-]
-DatabaseUrl = Annotated[
-    str | None,
-    typer.Option(help="postgresql://… or sqlite:///…", show_default="SQLite in the data directory"),
-]
-
-
-def read_settings(**flags: Any) -> "Settings":
-    from pydantic import ValidationError
-
-    from oddsmith.settings import Settings
-
-    try:
-        return Settings(**flags)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        detail = f"The setting {fault['loc'][0]} is wrong: {fault['msg']}."
-        raise InvalidError("invalid_setting", detail) from None
 
 
 def serve(
@@ -62,34 +40,59 @@ def serve(
             os.environ[f"ODDSMITH_{name.upper()}"] = str(value)
     # Scoring multiplies no matrices, and BLAS's idle threads cost memory and time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    _serve()
-
-
-def _serve() -> None:
     settings = read_settings()
     _check_port(settings.host, settings.port)
-    # Before the metrics are imported: each worker counts in a file here.
-    counters = settings.data_dir.resolve() / "metrics" / str(settings.port)
-    shutil.rmtree(counters, ignore_errors=True)
-    counters.mkdir(parents=True)
-    os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(counters)
+    if settings.workers == 1:
+        os.environ.pop("PROMETHEUS_MULTIPROC_DIR", None)
+        return _serve(settings)
+    # Each worker counts in a mapped file, and would crash if a full disk had no page for it.
+    memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+    with tempfile.TemporaryDirectory(prefix="oddsmith-metrics", dir=memory) as counters:
+        os.environ["PROMETHEUS_MULTIPROC_DIR"] = counters
+        return _serve(settings)
 
+
+def worker(data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
+    """Run jobs, and serve nothing. Start the servers with --no-jobs."""
+    from oddsmith import logs
+    from oddsmith.jobs.queue import Queue
+    from oddsmith.jobs.worker import Worker
+    from oddsmith.workflows.service import HANDLERS
+
+    settings = read_settings(data_dir=data_dir, database_url=database_url, jobs=True)
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    logs.configure()
+    with (
+        opened(settings, may_create=True) as database,
+        Worker(Queue(database, settings), database, settings, HANDLERS),
+    ):
+        logging.getLogger(__name__).info("Oddsmith is waiting for jobs")
+        stopping.wait()
+
+
+def _serve(settings: "Settings") -> None:
     # Imported here, so that the client commands start at once.
     import uvicorn
 
     from oddsmith import logs
     from oddsmith.api.gate import is_loopback
     from oddsmith.registry.migrate import migrate
+    from oddsmith.workflows.access import add_admin_key
     from oddsmith.workflows.demo import seed_demo
     from oddsmith.workflows.service import Service
 
     service = Service.open(settings.model_copy(update={"jobs": True}))
     migrate(service.database)
+    add_admin_key(service.database, settings)
     service.keyring.refresh()
     if not (service.keyring.is_locked or is_loopback(settings.host)):
         detail = (
             f"Without access keys the service binds only to loopback, not to {settings.host}. "
-            "Create one with `oddsmith keys create NAME --role admin`."
+            "Run `oddsmith keys create NAME --role admin` on the same database. Or set "
+            "ODDSMITH_ADMIN_KEY, or a file named by ODDSMITH_ADMIN_KEY_FILE, to the output of "
+            "`openssl rand -hex 32`."
         )
         raise InvalidError("invalid_setting", detail)
     if settings.demo:
@@ -115,6 +118,7 @@ def _serve() -> None:
         log_level="warning",
         # Longer than the idle time of common connection pools, so that they never race a close.
         timeout_keep_alive=75,
+        timeout_lame_duck=settings.drain_seconds,
         timeout_graceful_shutdown=10,
     )
 

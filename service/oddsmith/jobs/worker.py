@@ -11,6 +11,7 @@ from contextlib import suppress
 from datetime import timedelta
 from queue import Empty, SimpleQueue
 
+from oddsmith.bundle.base import encode
 from oddsmith.errors import UnavailableError, problem
 from oddsmith.jobs.attempt import Attempt
 from oddsmith.jobs.queue import Queue
@@ -26,7 +27,8 @@ _POLL_SECONDS = 0.25
 _IDLE_SECONDS = 60
 # A process that ran longer than this has probably grown, so it is not kept for the next job.
 _LONG_JOB_SECONDS = 10
-_FORGET_EVERY_SECONDS = 600
+# A machine has this many leases to come back for the files that were uploaded to it.
+_LEASES_TO_RETURN = 60
 
 
 class _JobProcess:
@@ -95,7 +97,8 @@ class Worker:
             process.kill()
 
     def _dispatch(self) -> None:
-        swept = forgotten = -float("inf")
+        swept = tidied = -float("inf")
+        back, patience = time.monotonic(), _LEASES_TO_RETURN * self._settings.job_lease_seconds
         while not self._stopping.is_set():
             self._queue.arrived.clear()
             try:
@@ -104,19 +107,29 @@ class Worker:
                 if time.monotonic() - swept > 2:
                     swept = time.monotonic()
                     self._queue.sweep_uploads()
-                if time.monotonic() - forgotten > _FORGET_EVERY_SECONDS:
-                    forgotten = time.monotonic()
-                    with self._database.write() as transaction:
-                        jobs.forget_jobs(
-                            transaction, now() - timedelta(hours=self._settings.job_retention_hours)
-                        )
+                if time.monotonic() - tidied > 6 * self._settings.job_lease_seconds:
+                    self._tidy(judges_others=time.monotonic() - back > patience)
+                    tidied = time.monotonic()
             except UnavailableError:
-                pass  # requests report the outage; the next round tries again
+                back = time.monotonic()  # requests report the outage; the next round tries again
             except Exception:
                 log.exception("The job queue could not be served")
             while self._idle and time.monotonic() - self._idle[0][0] > _IDLE_SECONDS:
                 self._idle.pop(0)[1].kill()
             self._queue.arrived.wait(_POLL_SECONDS)
+
+    def _tidy(self, judges_others: bool) -> None:
+        """After an outage, other machines have had no chance to be heard."""
+        node, retention = self._queue.node, timedelta(hours=self._settings.job_retention_hours)
+        with self._database.write() as transaction:
+            jobs.vouch_for_waiting(transaction, node)
+            jobs.forget_jobs(transaction, now() - retention)
+            unheard_since = now() - _LEASES_TO_RETURN * self._lease
+            for job_id in jobs.stranded_jobs(transaction, node, unheard_since) * judges_others:
+                if job := jobs.claim_job(transaction, job_id, self._lease):
+                    detail = "The server that held the uploaded file is gone. Send it again."
+                    cause = problem(422, "job_interrupted", detail)
+                    jobs.record_failure(transaction, job, encode(cause).decode())
 
     def _start_next(self) -> bool:
         self._running = [each for each in self._running if not each.done()]

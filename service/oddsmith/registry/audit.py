@@ -43,6 +43,11 @@ def record(
     transaction.execute(update(audit_head).values(hash=digest))
 
 
+def last_hash(transaction: Transaction) -> str:
+    """It is another after every change, and empty before the first."""
+    return transaction.scalar(select(audit_head.c.hash)) or ""
+
+
 def list_entries(
     transaction: Transaction, subject: str | None, before: int | None, limit: int
 ) -> list[AuditEntry]:

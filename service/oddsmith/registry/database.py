@@ -1,5 +1,6 @@
 """Connections and transactions, on SQLite or PostgreSQL."""
 
+import selectors
 import sqlite3
 import time
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Table, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Table, create_engine, event, exc, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
 
 from oddsmith.errors import InvalidError, UnavailableError
@@ -16,21 +17,34 @@ from oddsmith.errors import InvalidError, UnavailableError
 Transaction = Connection
 
 _SQLITE_PATIENCE_SECONDS = 60
+_POSTGRES_LOCK = 0x0DD5
+# A host that has vanished sends no refusal, so every wait for it needs an end. These are libpq's
+# parameters, and the address may set others.
+_POSTGRES_PATIENCE = {
+    "connect_timeout": "2",
+    "tcp_user_timeout": "5000",
+    "keepalives_idle": "2",
+    "keepalives_interval": "1",
+    "keepalives_count": "3",
+}
+# After waiting in vain for a connection, requests are refused at once for this long.
+_PAUSE_SECONDS = 2.0
+_PING_SECONDS = 2.0
 
 
 class Database:
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str | URL) -> None:
         self._address = address
+        self._paused_until = 0.0
         try:
             url = make_url(address)
         except (exc.ArgumentError, ValueError):
             raise _bad_address("is not an address") from None
         if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
-            url = url.set(drivername="postgresql+psycopg")
-            options: dict[str, Any] = {
-                "pool_pre_ping": True,
-                "connect_args": {"connect_timeout": 3},
-            }
+            url = url.set(
+                drivername="postgresql+psycopg", query={**_POSTGRES_PATIENCE, **url.query}
+            )
+            options: dict[str, Any] = {"pool_timeout": 3}
         elif url.drivername == "sqlite" and url.database not in (None, "", ":memory:"):
             Path(url.database or "").parent.mkdir(parents=True, exist_ok=True)
             options = {"connect_args": {"timeout": _SQLITE_PATIENCE_SECONDS}}
@@ -44,6 +58,12 @@ class Database:
             raise InvalidError("invalid_setting", detail, "database_url") from None
         if self._engine.name == "sqlite":
             event.listen(self._engine, "connect", _configure_sqlite)
+        else:
+            event.listen(self._engine, "checkout", _ping_postgres)
+
+    @classmethod
+    def of_file(cls, path: Path) -> "Database":
+        return cls(URL.create("sqlite", database=str(path)))
 
     @contextmanager
     def read(self) -> Iterator[Transaction]:
@@ -57,9 +77,42 @@ class Database:
             yield transaction
 
     @contextmanager
+    def exclusive(self) -> Iterator[Transaction]:
+        """A write in which replicas that start together take turns."""
+        with self.write() as transaction:
+            if self._engine.name == "postgresql":
+                transaction.execute(text(f"SELECT pg_advisory_xact_lock({_POSTGRES_LOCK})"))
+            yield transaction
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Transaction]:
+        """A read in which every statement sees the same moment, as each does in SQLite."""
+        with self.read() as transaction:
+            if self._engine.name == "postgresql":
+                transaction.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"))
+            yield transaction
+
+    def is_intact(self) -> bool:
+        """Of a SQLite file."""
+        with self.read() as transaction:
+            return bool(transaction.scalar(text("PRAGMA quick_check")) == "ok")
+
+    def _connect(self) -> Connection:
+        if (started := time.monotonic()) < self._paused_until:
+            raise _unavailable("it does not answer")
+        try:
+            return self._engine.connect()
+        except exc.OperationalError:
+            if time.monotonic() - started > 1:
+                self._paused_until = time.monotonic() + _PAUSE_SECONDS
+            raise
+        except exc.InvalidRequestError:  # new connections failed their ping too
+            raise _unavailable("it does not answer") from None
+
+    @contextmanager
     def _transaction(self, sqlite_begin: str) -> Iterator[Transaction]:
         try:
-            with self._engine.begin() as connection:
+            with self._connect() as connection, connection.begin():
                 if self._engine.name == "sqlite":
                     connection.exec_driver_sql(sqlite_begin)
                 yield connection
@@ -67,8 +120,7 @@ class Database:
             raise
         except (exc.DBAPIError, exc.TimeoutError) as error:
             cause = str(getattr(error, "orig", None) or "no free connection").partition("\n")[0]
-            detail = f"The database is not available ({cause}). Try again shortly."
-            raise UnavailableError("database_unavailable", detail) from error
+            raise _unavailable(cause) from error
 
     def __reduce__(self) -> tuple[object, ...]:
         """A cluster's worker opens the same database, once."""
@@ -79,7 +131,7 @@ class Database:
 
 
 @cache
-def _opened(address: str) -> Database:
+def _opened(address: str | URL) -> Database:
     return Database(address)
 
 
@@ -88,6 +140,28 @@ def upsert(transaction: Transaction, table: Table) -> postgresql.Insert | sqlite
     return (
         sqlite.insert(table) if transaction.dialect.name == "sqlite" else postgresql.insert(table)
     )
+
+
+def _ping_postgres(connection: Any, *_: object) -> None:
+    """As the pool's own ping, which however would wait for ever on a server that is frozen."""
+    link = connection.pgconn
+    try:
+        link.send_query(b"")
+        with selectors.PollSelector() as selector:
+            selector.register(link.socket, selectors.EVENT_READ)
+            while True:
+                if not link.is_busy():
+                    if link.get_result() is None:
+                        break
+                elif selector.select(_PING_SECONDS):
+                    link.consume_input()
+                else:
+                    raise TimeoutError
+        is_sound = link.transaction_status == 0  # idle
+    except (connection.Error, OSError):
+        is_sound = False
+    if not is_sound:
+        raise exc.InvalidatePoolError("it does not answer")
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
@@ -104,6 +178,11 @@ def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute("PRAGMA foreign_keys = ON")
     connection.execute("PRAGMA secure_delete = ON")  # what is erased leaves no trace in the file
+
+
+def _unavailable(cause: str) -> UnavailableError:
+    detail = f"The database is not available ({cause}). Try again shortly."
+    return UnavailableError("database_unavailable", detail)
 
 
 def _bad_address(cause: str) -> InvalidError:

@@ -148,6 +148,19 @@ def cancel_job(transaction: Transaction, job_id: str) -> JobRecord:
     return get_job(transaction, job_id)
 
 
+def vouch_for_waiting(transaction: Transaction, node: str) -> None:
+    """Shows that the machine which holds these jobs' files is still there."""
+    waiting = (jobs.c.node == node) & (jobs.c.status == "queued")
+    transaction.execute(update(jobs).where(waiting).values(lease_until=now()))
+
+
+def stranded_jobs(transaction: Transaction, node: str, unheard_since: datetime) -> list[str]:
+    """Those whose files are on another machine, which seems gone."""
+    heard = func.coalesce(jobs.c.lease_until, jobs.c.created_at)
+    stranded = (jobs.c.node != node) & jobs.c.status.in_(OPEN) & (heard < unheard_since)
+    return list(transaction.scalars(select(jobs.c.id).where(stranded)))
+
+
 def forget_jobs(transaction: Transaction, ended_before: datetime) -> None:
     """Deletes old jobs and their files. A data set outlives the job that read it."""
     old = select(jobs.c.id).where(jobs.c.finished_at < ended_before)

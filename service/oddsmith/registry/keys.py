@@ -54,17 +54,17 @@ class NewKey(Key):
 
 
 def hashed(secret: bytes) -> str:
-    """A secret is 256 random bits, which need no salt and no slow hash."""
+    """A secret is long and random, so it needs no salt and no slow hash."""
     return hashlib.sha256(secret).hexdigest()
 
 
-def create_key(transaction: Transaction, request: KeyRequest, actor: str) -> NewKey:
+def create_key(
+    transaction: Transaction, request: KeyRequest, actor: str, secret: str | None = None
+) -> NewKey:
     if request.expires_at and not now() < request.expires_at < datetime(9000, 1, 1, tzinfo=UTC):
         raise InvalidError("invalid_request", "`expires_at` must lie in the future.", "expires_at")
-    secret, key = (
-        f"osk_{secrets.token_urlsafe(32)}",
-        Key(**dict(request), id=new_id(), created_at=now()),
-    )
+    secret = secret or f"osk_{secrets.token_urlsafe(32)}"
+    key = Key(**dict(request), id=new_id(), created_at=now())
     row = {"id": key.id, "hash": hashed(secret.encode()), "document": key.model_dump_json()}
     transaction.execute(insert(keys).values(row))
     audit.record(

@@ -13,16 +13,17 @@ from oddsmith.registry.schema import REVISION
 if TYPE_CHECKING:
     from alembic.config import Config
 
-_POSTGRES_LOCK = 0x0DD5
+
+def revision_of(transaction: Transaction) -> str | None:
+    if not inspect(transaction).has_table("alembic_version"):
+        return None
+    revision: str | None = transaction.scalar(text("SELECT version_num FROM alembic_version"))
+    return revision
 
 
 def migrate(database: Database) -> None:
-    with database.write() as transaction:
-        if transaction.dialect.name == "postgresql":  # replicas that start together take turns
-            transaction.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _POSTGRES_LOCK})
-        current = None
-        if inspect(transaction).has_table("alembic_version"):
-            current = transaction.scalar(text("SELECT version_num FROM alembic_version"))
+    with database.exclusive() as transaction:
+        current = revision_of(transaction)
         if current == REVISION:
             return  # without loading Alembic, which would slow every start
 

@@ -230,11 +230,10 @@ def set_status(transaction: Transaction, name: str, number: int, status: Status)
     return bool(transaction.execute(change.values(status=status, **emptied)).rowcount)
 
 
-def retired_versions(transaction: Transaction) -> dict[tuple[str, int], Status]:
-    query = select(versions.c.model, versions.c.number, versions.c.status).where(
-        versions.c.status != "active"
-    )
-    return {(row.model, row.number): row.status for row in transaction.execute(query)}
+def version_states(transaction: Transaction) -> dict[tuple[str, int], tuple[Status, str]]:
+    """Every version's status and digest."""
+    query = select(versions.c.model, versions.c.number, versions.c.status, versions.c.digest)
+    return {(row.model, row.number): (row.status, row.digest) for row in transaction.execute(query)}
 
 
 def get_bundle(transaction: Transaction, name: str, number: int) -> Bundle:

@@ -17,6 +17,7 @@ from oddsmith.estimation.merging import shape_of
 from oddsmith.estimation.newton import NoMaximumError, maximise
 from oddsmith.exchange.options import Imported, UploadOptions
 from oddsmith.exchange.table import entries, is_points_table
+from oddsmith.scoring.outcome import Outcome
 from oddsmith.training.design import Regressor
 from oddsmith.training.distributions import input_distributions, score_bands
 from oddsmith.training.identification import INTERCEPT, Design
@@ -142,11 +143,10 @@ def cutoff_in_points(bundle: Bundle, rule: CutoffRule, loans: Callable[[], Sampl
             "on, or the `scale` of the points."
         )
         raise InvalidError("no_pd", detail, "cutoff")
-    evaluator, sample = Evaluator(bundle), loans()
+    outcome, sample = Outcome(bundle), loans()
     # Sums that differ only in their last bits are one score.
-    risks = -np.round(evaluator.outcome.many(evaluator.totals(sample.columns))[2], 9)
-    levels, positions = np.unique(risks, return_inverse=True)
-    shares = np.cumsum(np.bincount(positions, sample.population_weights))
+    risks = sample.ranking(sample.totals(bundle).map(lambda own: -outcome.many(own)[2].round(9)))
+    levels, shares = risks.scores, np.cumsum(risks.goods * sample.good_weight + risks.bads)
     last = int((shares >= (rule.approval_rate - 1e-12) * shares[-1]).argmax())
     approved, declined = np.append(levels, levels[-1] + 1)[last : last + 2]
     margin = (declined - approved) / 100

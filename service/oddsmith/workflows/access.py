@@ -1,14 +1,25 @@
 """Who is calling, and what they may do. Keys are held in memory, so that scoring runs no SQL."""
 
 import math
+import re
 import threading
 import time
 from dataclasses import dataclass, field
 from typing import Literal
 
-from oddsmith.errors import ForbiddenError, RateLimitError, UnauthorizedError
+from oddsmith.errors import ForbiddenError, InvalidError, RateLimitError, UnauthorizedError
 from oddsmith.registry.database import Database
-from oddsmith.registry.keys import LOCAL, Key, Role, all_keys, hashed
+from oddsmith.registry.keys import (
+    LOCAL,
+    SYSTEM,
+    Key,
+    KeyRequest,
+    Role,
+    all_keys,
+    create_key,
+    hashed,
+)
+from oddsmith.settings import Settings
 
 Permission = Literal["score", "read", "work", "promote", "administer"]
 PERMISSIONS: dict[Role, frozenset[Permission]] = {
@@ -63,6 +74,28 @@ class Caller:
 
 
 THIS_MACHINE = Caller(LOCAL, "admin")
+
+
+def add_admin_key(database: Database, settings: Settings) -> None:
+    """The one that the settings give, unless it is known. Once revoked, it stays so."""
+    field = "admin_key"
+    secret = None if settings.admin_key is None else settings.admin_key.get_secret_value()
+    if settings.admin_key_file is not None:
+        if secret:
+            detail = "Set only one of admin_key and admin_key_file."
+            raise InvalidError("invalid_setting", detail, field)
+        field, secret = "admin_key_file", settings.admin_key_file.read_text(errors="replace")
+    if secret is None:
+        return
+    if not re.fullmatch("[!-~]{24,200}", secret := secret.strip()):
+        detail = (
+            f"The key in {field} must be 24 to 200 ASCII characters without spaces. Make one with "
+            "`openssl rand -hex 32`."
+        )
+        raise InvalidError("invalid_setting", detail, field)
+    with database.exclusive() as transaction:
+        if hashed(secret.encode()) not in all_keys(transaction):
+            create_key(transaction, KeyRequest(name="admin", role="admin"), SYSTEM, secret)
 
 
 class Keyring:

@@ -7,9 +7,10 @@ from functools import cached_property
 
 from oddsmith.bundle.model import digest_of
 from oddsmith.errors import ForbiddenError, UnavailableError, listed
+from oddsmith.registry import audit
 from oddsmith.registry.aliases import all_aliases, released_versions
 from oddsmith.registry.database import Database
-from oddsmith.registry.versions import Status, get_bundle, get_document, resolve, retired_versions
+from oddsmith.registry.versions import get_bundle, get_document, resolve, version_states
 from oddsmith.scoring.effects import EffectFinder
 from oddsmith.scoring.scorer import Scorer
 from oddsmith.workflows.access import Caller
@@ -43,7 +44,8 @@ class LoadedModels:
         self._by_number: dict[tuple[str, str], LoadedVersion] = {}
         self._refreshing, self._loading = threading.Lock(), threading.Lock()
         self._released: set[tuple[str, int]] = set()
-        self._retired: dict[tuple[str, int], Status] = {}
+        self._retired: set[tuple[str, int]] = set()
+        self._followed: str | None = None
 
     def cached(self, model: str, ref: str) -> LoadedVersion | None:
         return self._by_alias.get((model, ref)) or self._by_number.get((model, ref))
@@ -91,23 +93,32 @@ class LoadedModels:
     def refresh(self) -> None:
         """Compiles what the aliases point at now, and only then swaps them all at once."""
         with self._refreshing:  # else a slow refresh could undo a newer one
-            with self._database.read() as transaction:
-                pointers, retired = all_aliases(transaction), retired_versions(transaction)
+            with self._database.snapshot() as transaction:
+                if (last_change := audit.last_hash(transaction)) == self._followed:
+                    return
+                pointers, states = all_aliases(transaction), version_states(transaction)
                 released = released_versions(transaction, PRODUCTION)
+            # After a restore, a number may stand for another version, or for none.
+            digests = {
+                key: digest for key, (status, digest) in states.items() if status != "deleted"
+            }
+            with self._loading:
+                self._by_number = {
+                    (each.model, str(each.version)): each
+                    for each in (*self._by_number.values(), *self._by_alias.values())
+                    if digests.get((each.model, each.version)) == each.digest
+                }
             by_alias = {}
             for key, number in pointers.items():
-                if (live := self._by_alias.get(key)) and live.version == number:
-                    by_alias[key] = live
-                    continue
-                # An alias of a damaged bundle stays out, and each request for it gets the reason.
-                with suppress(UnavailableError):
+                try:
                     by_alias[key] = self._load(key[0], number)
+                except UnavailableError as error:
+                    # An alias of a damaged bundle stays out, and each request gets the reason.
+                    if error.code == "database_unavailable":
+                        raise
+            retired = {key for key, (status, _) in states.items() if status != "active"}
             self._released, self._retired, self._by_alias = released, retired, by_alias
-            with self._loading:
-                for model, number in (
-                    key for key, status in retired.items() if status == "deleted"
-                ):
-                    self._by_number.pop((model, str(number)), None)
+            self._followed = last_change if len(by_alias) == len(pointers) else None
 
     def _load(self, model: str, number: int) -> LoadedVersion:
         key = (model, str(number))
@@ -118,6 +129,6 @@ class LoadedModels:
             loaded = LoadedVersion(model, number, digest, Scorer(bundle))
             with self._loading:
                 self._by_number[key] = loaded
-                if len(self._by_number) > _MOST_BY_NUMBER:
+                if len(self._by_number) > _MOST_BY_NUMBER + len(self._by_alias):
                     del self._by_number[next(iter(self._by_number))]
         return loaded

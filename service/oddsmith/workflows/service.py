@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from oddsmith.errors import UnavailableError
@@ -18,6 +18,8 @@ from oddsmith.workflows.loaded import LoadedModels
 
 log = logging.getLogger(__name__)
 
+HANDLERS = "oddsmith.workflows.handlers"
+
 
 @dataclass(frozen=True)
 class Service:
@@ -27,6 +29,8 @@ class Service:
     models: LoadedModels
     keyring: Keyring
     log: DecisionLog
+    stopping: threading.Event = field(default_factory=threading.Event)
+    """Set when the process has been told to end."""
 
     @classmethod
     def open(cls, settings: Settings) -> Self:
@@ -43,6 +47,7 @@ class Service:
         with ExitStack() as stack:
             stack.callback(self.database.close)
             stack.callback(_attempt, self.log.move)
+            stack.callback(_attempt, self.log.score_shadows)
             self.keyring.refresh()
             self.models.refresh()
             # Each has a thread of its own, so that a slow database holds up no other.
@@ -55,7 +60,7 @@ class Service:
                 (self.log.forget, min(3600.0, 8640 * (self.settings.decision_retention_days or 1))),
             ):
                 stack.enter_context(_repeated(task, seconds))
-            with Worker(self.queue, self.database, self.settings, "oddsmith.workflows.handlers"):
+            with Worker(self.queue, self.database, self.settings, HANDLERS):
                 yield
 
 

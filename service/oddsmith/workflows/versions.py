@@ -78,7 +78,10 @@ def upload_version(attempt: Attempt, order: UploadModel) -> None:
     attempt.progress(0.3, "translating")
     imported = read_model(attempt.upload, options, order.read, known, settings)
     made, notices = uploaded(imported, options), list[Notice]()
-    verify(made.bundle, checks := imported.checks + checks, options.tolerance)
+    if not (checks := imported.checks + checks) and options.tolerance is not None:
+        detail = "There are no check cases for `tolerance` to apply to. Send some, or leave it out."
+        raise InvalidError("invalid_option", detail, "tolerance")
+    verify(made.bundle, checks, options.tolerance)
     if table is not None:
         outcome = {"target": options.target, "bad": options.bad} if options.target else {}
         revision = Revision.model_validate({"dataset": options.dataset, **outcome})

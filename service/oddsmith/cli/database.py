@@ -1,0 +1,85 @@
+"""What the commands that open the database share, and `oddsmith backup` and `restore`."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from oddsmith.errors import InvalidError
+
+if TYPE_CHECKING:
+    from oddsmith.registry.database import Database
+    from oddsmith.settings import Settings
+
+DataDir = Annotated[
+    Path | None,
+    typer.Option(
+        help="For the SQLite database, uploads and the spool.", show_default="oddsmith-data"
+    ),
+]
+DatabaseUrl = Annotated[
+    str | None,
+    typer.Option(help="postgresql://… or sqlite:///…", show_default="SQLite in the data directory"),
+]
+
+
+def read_settings(**flags: Any) -> "Settings":
+    # Imported here, as in all these commands, so that the client commands start at once.
+    from pydantic import ValidationError
+
+    from oddsmith.settings import Settings
+
+    try:
+        return Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        detail = f"The setting {fault['loc'][0]} is wrong: {fault['msg']}."
+        raise InvalidError("invalid_setting", detail) from None
+
+
+@contextmanager
+def opened(settings: "Settings", may_create: bool) -> Iterator["Database"]:
+    from oddsmith.registry.database import Database
+    from oddsmith.registry.migrate import migrate
+
+    if not (may_create or settings.database_url or any(settings.data_dir.glob("*.db"))):
+        detail = f"There is no database in {settings.data_dir}. Set --data-dir or --database-url."
+        raise InvalidError("no_database", detail)
+    with closing(Database(settings.database)) as database:
+        migrate(database)
+        yield database
+
+
+def backup(file: Path, data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
+    """Copy the whole database into one file. The service may be running."""
+    from oddsmith.workflows.backups import back_up
+
+    settings = read_settings(data_dir=data_dir, database_url=database_url)
+    with opened(settings, may_create=False) as database:
+        print(f"{file} holds {_described(back_up(database, file))}.")
+
+
+def restore(
+    file: Path,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Delete all that the database holds now.")
+    ] = False,
+    data_dir: DataDir = None,
+    database_url: DatabaseUrl = None,
+) -> None:
+    """Fill a database, of either kind, from a backup. The service may be running."""
+    from oddsmith.workflows import backups
+
+    settings = read_settings(data_dir=data_dir, database_url=database_url)
+    with opened(settings, may_create=True) as database:
+        print(
+            f"Restored {_described(backups.restore(database, file, replace, settings.data_dir))}."
+        )
+
+
+def _described(counts: dict[str, int]) -> str:
+    names = {"datasets": "data sets", "audit": "audit entries"}
+    shown = ("datasets", "versions", "keys", "decisions", "audit")
+    return ", ".join(f"{counts[table]} {names.get(table, table)}" for table in shown)

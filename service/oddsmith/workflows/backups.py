@@ -1,0 +1,62 @@
+"""A backup is a SQLite database, whatever it was taken from, so migrations keep it readable."""
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from oddsmith.errors import ConflictError, InvalidError, UnavailableError
+from oddsmith.registry import audit
+from oddsmith.registry.copying import replace_everything
+from oddsmith.registry.database import Database
+from oddsmith.registry.migrate import migrate, revision_of
+
+
+def back_up(database: Database, path: Path) -> dict[str, int]:
+    """The database at one moment. The file appears only once it is whole."""
+    if path.exists():
+        raise ConflictError("file_exists", f"{path} exists. Choose another name, or delete it.")
+    with _draft(path.parent) as draft:
+        with closing(Database.of_file(draft)) as copy:
+            migrate(copy)
+            with database.snapshot() as origin, copy.write() as target:
+                counts = replace_everything(origin, target)
+        draft.chmod(0o600)
+        draft.replace(path)
+    return counts
+
+
+def restore(database: Database, path: Path, replace: bool, scratch: Path) -> dict[str, int]:
+    """In one transaction. An older backup is migrated as a copy in `scratch`."""
+    with _draft(scratch) as draft:
+        shutil.copyfile(path, draft)
+        with closing(Database.of_file(draft)) as copy:
+            _check(copy, path)
+            migrate(copy)
+            with copy.read() as origin, database.write() as target:
+                if not replace and audit.last_hash(target):
+                    detail = (
+                        "The database is in use, and a restore deletes all that it holds. Back it "
+                        "up and add --replace, or restore into an empty one."
+                    )
+                    raise ConflictError("database_not_empty", detail)
+                return replace_everything(origin, target)
+
+
+def _check(copy: Database, path: Path) -> None:
+    try:
+        with copy.read() as transaction:
+            is_backup = revision_of(transaction) is not None and copy.is_intact()
+    except UnavailableError:
+        is_backup = False
+    if not is_backup:
+        detail = f"{path} is damaged, or no backup. Use a file that `oddsmith backup` wrote."
+        raise InvalidError("invalid_backup", detail)
+
+
+@contextmanager
+def _draft(folder: Path) -> Iterator[Path]:
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".backup-") as private:
+        yield Path(private, "oddsmith.db")
