@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+export OPENBLAS_NUM_THREADS := 1
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run test test-slow test-faults test-container lint format openapi requirements bench-scoring bench-files bench-scorecards bench-large
+.PHONY: run test test-slow test-faults test-container lint format openapi requirements bench-scoring bench-files bench-scorecards bench-large bench-log
 
 run: .venv/.service
 	$(BIN)/oddsmith serve --demo
@@ -44,10 +45,13 @@ bench-files: .venv/.dev
 bench-large: .venv/.dev
 	$(BIN)/python -m benchmarks.large
 
+bench-log: .venv/.dev
+	$(BIN)/python -m benchmarks.decision_log
+
 # DATA is the folder of the public files that docs/benchmarks.md names.
 DATA ?= ../shared/data
 bench-scorecards: .venv/.dev .venv-peers/.ready
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scorecards .venv-peers/bin/python $(DATA)
+	$(BIN)/python -m benchmarks.scorecards .venv-peers/bin/python $(DATA)
 
 .venv-peers/.ready: benchmarks/requirements.txt
 	$(PYTHON) -m venv .venv-peers

@@ -58,6 +58,27 @@ def loans(rows=2000, seed=1):
     )
 
 
+def listed_firms(rows=1500, seed=2):
+    """With Merton's inputs and Altman's. The assets' shocks have fat tails."""
+    random = np.random.default_rng(seed)
+    equity, volatility = random.lognormal(4, 1, rows), random.uniform(0.15, 0.9, rows)
+    short, long = equity * random.lognormal(-0.5, 0.9, (2, rows))
+    point = short + long / 2
+    distance = np.log1p(equity / point) / (volatility * equity / (equity + point))
+    ratios = {name: random.normal(0.1 * distance, 0.2).round(3) for name in RATIOS}
+    market = {
+        "equity": equity.round(2),
+        "equity_volatility": volatility.round(3),
+        "short_term_debt": short.round(2),
+        "long_term_debt": long.round(2),
+        "risk_free_rate": random.uniform(0, 0.06, rows).round(4),
+        "drift": random.normal(0.05, 0.04, rows).round(4),
+    }
+    return pl.DataFrame(
+        market | ratios | {"default": (1.5 * random.standard_t(4, rows) > distance) * 1}
+    )
+
+
 def as_table(frame):
     frame = pl.DataFrame(frame)
     frame = frame.with_columns(pl.selectors.numeric().cast(pl.Float64).fill_nan(None))

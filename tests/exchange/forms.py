@@ -17,7 +17,7 @@ from oddsmith.settings import Settings
 from oddsmith.tables.description import ReadOptions
 from oddsmith.training.uploaded import uploaded
 from tests.exchange import documents
-from tests.scoring.models import DATA, POLICY, RECIPES, odd_applicants
+from tests.scoring.models import DATA, EXPORTABLE, POLICY, RECIPES, odd_applicants
 from tests.synthetic import fit
 
 
@@ -62,7 +62,7 @@ UPLOADED = {
     "scaled points": (POINTS, {"base": 420, "odds": 20, "pdo": 15}),
     "formulas": (documents.FORMULAS, {}),
 }
-TRAINED = RECIPES | {
+TRAINED = {name: RECIPES[name] for name in EXPORTABLE} | {
     "rounded probit": RECIPES["probit"] | {"scale": {"range": [300, 850], "whole": True}},
     "fine steps": {
         "features": [{"column": "income", "transforms": [{"kind": "default_rate", "ranges": 90}]}]

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from oddsmith.estimation.parts import Parts
 from oddsmith.training.assessment import Revision
 from oddsmith.training.revision import revise_uploaded
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import Part, Sample
 from oddsmith.training.summary import Summary
 from oddsmith.training.train import Trained
 from tests.exchange.forms import answer, upload
@@ -166,7 +167,7 @@ def test_an_option_with_nothing_to_apply_to_is_refused(content, options):
 @pytest.mark.parametrize(("rate", "approved"), [(0.2, 0.25), (0.5, 0.5), (0.51, 0.75), (0.99, 1)])
 def test_points_without_a_pd_are_cut_off_at_an_approval_rate(rate, approved):
     old = Trained(upload(card("<1", "1", "2", "3+"))[0].bundle, Summary(), None)
-    sample = Sample({"x": np.arange(40.0) % 4}, np.zeros(40, bool))
+    sample = Sample(Parts.of([Part({"x": np.arange(40.0) % 4}, np.zeros(40, bool))]))
 
     def revised(**rule):
         return revise_uploaded(old, Revision(dataset="d", cutoff=rule), lambda: sample).bundle

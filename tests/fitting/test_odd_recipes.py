@@ -37,7 +37,7 @@ def odd_recipe(random, names):
     def any_of(*options):
         return options[random.integers(len(options))]
 
-    family = any_of(*get_args(FamilyName))
+    family = any_of(*(name for name in get_args(FamilyName) if name != "merton"))
     recipe = {
         "family": family,
         "features": any_of(None, None, names),

@@ -58,6 +58,9 @@ RECIPES = {
         "selection": {"method": "stepwise", "criterion": "gini", "signs": {"usage": "positive"}},
     },
     "filtered": {"selection": {"max_correlation": 0.5, "min_information_value": 0.03}},
+    "linear": {"family": "linear", "cluster": "borrower", "weight": "share"},
+    "discriminant": {"family": "discriminant", "weight": "count"},
+    "knn": {"family": "knn", "features": ["age", "usage", "region"]},
     "scorecard": {"family": "scorecard", "scale": {"whole": True}, "validation": BY_GROUP},
     "woe": {
         "family": "woe",
@@ -106,7 +109,7 @@ def test_many_parts_give_the_version_and_back_test_of_one(recipe, tmp_path):
         figures = back_test(table, spec, made.bundle, made.summary, False, [])
         found.append([each.model_dump() for each in (made.bundle, made.summary, figures)])
     # The search for a Box-Cox power stops at about eight digits.
-    assert_alike(*found, rel=1e-5 if "features" in recipe else 1e-9)
+    assert_alike(*found, rel=1e-5 if "derived" in recipe else 1e-9)
 
 
 @pytest.mark.parametrize("method", ["cross", "holdout", "bootstrap"])

@@ -13,6 +13,7 @@ def contents(server):
     return [expect(server.http.get(route), 200) for route in ROUTES]
 
 
+@pytest.mark.slow
 def test_a_live_service_moves_to_postgresql_and_back_unchanged(postgres, tmp_path, csv, rows):
     with (
         Replica(tmp_path / "small", f"sqlite:///{tmp_path}/small.db") as small,

@@ -51,6 +51,15 @@ RECIPES = {
     "scorecard": {"family": "scorecard", "derived": DERIVED, "average_default_rate": 0.2},
     "whole": {"family": "scorecard", "scale": {"range": [0, 100], "whole": True}},
     "woe": {"family": "woe"},
+    "linear": SMOOTH | {"family": "linear"},
+    "discriminant": SMOOTH | {"family": "discriminant"},
+}
+EXPORTABLE = list(RECIPES)
+RECIPES |= {
+    "knn": {"family": "knn", "derived": DERIVED, "knn": {"distance": "mahalanobis"}},
+    "knn_tree": {"family": "knn", "features": ["age", "income", "usage", "region"]},
+    "gaussian": SMOOTH | {"family": "svm", "products": []},
+    "polynomial": {"family": "svm", "svm": {"kernel": "polynomial", "degree": 3, "proximal": True}},
 }
 
 

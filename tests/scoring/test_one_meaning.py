@@ -59,7 +59,9 @@ def test_a_bundle_written_and_read_scores_the_same(kind):
         Bundle.from_document(document.replace("1", "2"), digest_of(document))
 
 
-@pytest.mark.parametrize("kind", ["plain", "logit", "stepped", "woe"])
+@pytest.mark.parametrize(
+    "kind", ["plain", "logit", "stepped", "woe", "discriminant", "knn", "gaussian"]
+)
 def test_the_scores_of_the_training_rows_give_the_reported_likelihood(kind):
     scorer, summary = model(kind)
     pds = np.array([scorer.score(row)["pd"] for row in applicants(DATA, len(DATA))])
@@ -67,7 +69,9 @@ def test_the_scores_of_the_training_rows_give_the_reported_likelihood(kind):
     assert np.log(likelihoods).sum() == approx(summary.statistics.log_likelihood)
 
 
-@pytest.mark.parametrize("kind", ["plain", "logit", "probit"])
+@pytest.mark.parametrize(
+    "kind", ["plain", "logit", "probit", "discriminant", "gaussian", "polynomial"]
+)
 def test_analytic_effects_equal_finite_differences(kind):
     scorer = model(kind)[0]
     finder = EffectFinder(scorer)
@@ -101,7 +105,16 @@ def test_a_discrete_effect_is_the_difference_of_two_scores(kind):
                 scorer.score(row | {effect["feature"]: effect[end]})["pd"]
                 for end in ("from_value", "to_value")
             )
-            assert effect["effect"] == approx(after - before, abs=1e-15)
+            ends = (effect["to_value"], effect["from_value"])
+            is_rate = effect["kind"] == "central_difference"
+            width = (
+                1
+                if not is_rate
+                else np.subtract(
+                    *map(scorer.reader.inputs[scorer.slots[effect["feature"]]].parse, ends)
+                )
+            )
+            assert effect["effect"] * width == approx(after - before, abs=1e-14)
             seen += effect["effect"] != 0
     assert seen > 10
 

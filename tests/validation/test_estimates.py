@@ -80,7 +80,7 @@ def test_out_of_time_tests_on_the_later_rows_and_can_keep_them_from_the_version(
         fit(DATA, features=FEATURES, validation=spec | {"start": 2050})
 
 
-@pytest.mark.parametrize("family", get_args(FamilyName))
+@pytest.mark.parametrize("family", sorted(set(get_args(FamilyName)) - {"merton"}))
 def test_pure_noise_validates_near_one_half_even_after_selection(family):
     random = np.random.default_rng(7)
     noise = {f"x{j}": random.normal(size=2000) for j in range(12)}

@@ -25,7 +25,8 @@ from oddsmith.registry import validations
 from oddsmith.registry.validations import Validation
 from oddsmith.registry.versions import NAME_PATTERN, resolve
 from oddsmith.training.assessment import BackTestRequest, Comparison, CutoffRequest, CutoffStudy
-from oddsmith.workflows.orders import BackTest, Compare, StudyCutoffs
+from oddsmith.training.contest_figures import Contest, ContestRequest
+from oddsmith.workflows.orders import BackTest, Compare, CompareFamilies, StudyCutoffs
 from oddsmith.workflows.report import version_report
 
 router = new_router("validation")
@@ -115,6 +116,20 @@ async def compare_versions(
     loans = BackTestRequest(**request.model_dump(exclude_unset=True, exclude={"versions"}))
     order = Compare(versions=await run_in_threadpool(numbered), request=loans)
     return await run_job(service, call, order, wait, key, created())
+
+
+@router.post(
+    "/v1/family-comparisons", status_code=201, response_model=Contest, responses=STILL_RUNNING
+)
+async def compare_families(
+    service: Running,
+    call: Calling,
+    request: ContestRequest,
+    wait: Wait = DEFAULT_WAIT,
+    key: IdempotencyKey = None,
+) -> Response:
+    """Fits several families on the same folds. No version is made."""
+    return await run_job(service, call, CompareFamilies(request=request), wait, key, created())
 
 
 @router.get(f"{_VERSION}/report", response_class=HTMLResponse)

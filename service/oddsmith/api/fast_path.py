@@ -2,6 +2,7 @@
 
 Routing and dependency injection cost more than a decision does. This handler uses the same
 request schemas and the same functions as the routes in `scoring`, which take every other case.
+So does a model that takes milliseconds, which must not hold up the event loop.
 Every role may score, so it checks only the version.
 """
 
@@ -52,6 +53,7 @@ class FastPath:
             if (
                 route
                 and loaded
+                and loaded.scorer.cost == 1
                 and self._models.is_within_reach(caller, loaded)
                 and self._is_small(scope)
             ):

@@ -13,7 +13,7 @@ _ROUTES: dict[Permission, str] = {
         export_model list_decisions get_decision replay_decision monitor_model list_audit
         get_metrics""",
     "work": """upload_dataset delete_dataset screen_dataset train_model upload_model revise_version
-        validate_version study_cutoffs compare_versions post_outcomes""",
+        validate_version study_cutoffs compare_versions compare_families post_outcomes""",
     "promote": "promote roll_back remove_alias archive_version restore_version",
 }
 _BY_ROUTE = {name: permission for permission, names in _ROUTES.items() for name in names.split()}

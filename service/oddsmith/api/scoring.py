@@ -196,7 +196,7 @@ async def _score_applicants(
     for position, row in enumerate(rows):
         results.append(encode(_score_row(service, call, loaded, row, purpose)))
         # A thread would hold the interpreter for 5 ms at a time; this lets single scores through.
-        if not position % _ROWS_BETWEEN_PAUSES:
+        if not position % max(_ROWS_BETWEEN_PAUSES // loaded.scorer.cost, 1):
             await asyncio.sleep(0)
     source = encode({"model": loaded.model, "version": loaded.version})
     return Response(

@@ -22,12 +22,14 @@ class Link(Protocol):
     def many_log_odds(self, scores: FloatArray) -> FloatArray: ...
 
 
-class FittedLink(Link, Protocol):
-    def densities(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """F' and F''."""
-
+class Loss(Protocol):
     def log_pds(self, scores: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """ln F, its first derivative, and minus its second."""
+
+
+class FittedLink(Link, Loss, Protocol):
+    def densities(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """F' and F''."""
 
     def information(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Fisher's weight F'² / (F (1 - F)), and the derivative of its logarithm."""
@@ -108,8 +110,8 @@ def _log_normal_cdf(scores: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True)
-class UploadedLink:
-    """A link that only uploaded models have."""
+class PlainLink:
+    """A link that is not fitted by its likelihood."""
 
     distribution: Callable[[FloatArray], FloatArray]
     derivative: Callable[[FloatArray], FloatArray]
@@ -141,12 +143,10 @@ LOGIT = LogitLink()
 FITTED_LINKS: dict[LinkName, FittedLink] = {"logit": LOGIT, "probit": ProbitLink()}
 LINKS: dict[LinkName, Link] = {
     **FITTED_LINKS,
-    "cloglog": UploadedLink(lambda s: -np.expm1(-_exp(s)), lambda s: _exp(s - _exp(s))),
-    "loglog": UploadedLink(lambda s: _exp(-_exp(-s)), lambda s: _exp(-s - _exp(-s))),
-    "cauchit": UploadedLink(
-        lambda s: 0.5 + np.arctan(s) / np.pi, lambda s: 1 / np.pi / (1 + s * s)
-    ),
-    "identity": UploadedLink(
+    "cloglog": PlainLink(lambda s: -np.expm1(-_exp(s)), lambda s: _exp(s - _exp(s))),
+    "loglog": PlainLink(lambda s: _exp(-_exp(-s)), lambda s: _exp(-s - _exp(-s))),
+    "cauchit": PlainLink(lambda s: 0.5 + np.arctan(s) / np.pi, lambda s: 1 / np.pi / (1 + s * s)),
+    "identity": PlainLink(
         lambda s: np.clip(s, 0, 1), lambda s: np.where((s > 0) & (s < 1), 1.0, 0.0)
     ),
 }

@@ -5,7 +5,7 @@ import math
 from typing import Literal, Self
 
 from oddsmith.bundle.base import Frozen
-from oddsmith.bundle.policy import Calibration, Cutoff, Grade, Reasons, Scale
+from oddsmith.bundle.policy import Calibration, Cutoff, Grade, OwnScore, Reasons, Scale
 from oddsmith.bundle.terms import BinnedTerm, Bounds, Term
 from oddsmith.bundle.variables import Derived, Input, Variable
 from oddsmith.errors import UnavailableError
@@ -27,6 +27,7 @@ class Bundle(Frozen):
     grades: tuple[Grade, ...] = ()
     cutoff: Cutoff | None = None
     reasons: Reasons | None = None
+    own_score: OwnScore | None = None
 
     @property
     def variables(self) -> dict[str, Variable]:

@@ -52,6 +52,19 @@ class Grade(Frozen):
     min_points: Number | None = None
 
 
+class OwnScore(Frozen):
+    """A model's score in its author's unit: `factor` times the sum of the terms."""
+
+    name: Literal["z_score"]
+    factor: float = Field(ge=-1e50, le=1e50)
+    zones: tuple[Grade, ...] = Field(min_length=1)
+    """From safe to risky, with bounds in this unit."""
+
+    def zone(self, score: float) -> str:
+        bounded = (z for z in self.zones if z.min_points is not None and score >= z.min_points)
+        return next(bounded, self.zones[-1]).name
+
+
 class Cutoff(Frozen):
     """Declines above `pd`, or below `points`."""
 

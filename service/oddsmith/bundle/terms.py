@@ -3,80 +3,14 @@
 from functools import cached_property
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
-from oddsmith.bundle.base import Columns, FloatArray, Frozen
+from oddsmith.bundle.base import Frozen
 from oddsmith.bundle.expressions import Expression, features_of
-from oddsmith.bundle.transforms import DefaultRate, Transform
-from oddsmith.bundle.variables import Variable
+from oddsmith.bundle.factors import Factor, NumberFactor
+from oddsmith.bundle.joint_terms import KernelTerm, MertonTerm, NeighboursTerm
 
 BinKind = Literal["range", "group", "missing", "special", "other"]
-
-
-class NumberFactor(Frozen):
-    """A number after its transforms."""
-
-    kind: Literal["number"] = "number"
-    feature: str
-    fill: float
-    """Stands in for a missing or special value, before the transforms."""
-    transforms: tuple[Transform, ...] = ()
-
-    @property
-    def edges(self) -> tuple[float, ...]:
-        """Where the factor jumps. A stepped transform always comes first in its chain."""
-        first = self.transforms[0] if self.transforms else None
-        return first.edges if isinstance(first, DefaultRate) else ()
-
-    def one(self, variable: Variable, x: float) -> float:
-        if not variable.is_ordinary(x):
-            x = self.fill
-        for transform in self.transforms:
-            x = transform.one(x)
-        return x
-
-    def many(self, variable: Variable, columns: Columns) -> FloatArray:
-        x = variable.ordinary(columns[self.feature])
-        if (absent := np.isnan(x)).any():
-            x = np.where(absent, self.fill, x)
-        for transform in self.transforms:
-            x = transform.many(x)
-        return x
-
-    def slope(self, variable: Variable, x: float) -> float:
-        slope = 1.0
-        if not variable.is_ordinary(x):
-            return 0.0
-        for transform in self.transforms:
-            slope, x = slope * transform.slope(x), transform.one(x)
-        return slope
-
-    def slopes(self, variable: Variable, columns: Columns) -> FloatArray:
-        x = variable.ordinary(columns[self.feature])
-        absent = np.isnan(x)
-        slope, x = 1.0 - absent, np.where(absent, self.fill, x)
-        for transform in self.transforms:
-            slope, x = slope * transform.slope(x), transform.many(x)
-        return slope
-
-
-class DummyFactor(Frozen):
-    """1 for one category; 0 for the rest, and for missing and unseen values."""
-
-    kind: Literal["dummy"] = "dummy"
-    feature: str
-    category: str
-
-    def one(self, variable: Variable, x: float) -> float:
-        return float(x >= 0 and variable.categories[int(x)] == self.category)
-
-    def many(self, variable: Variable, columns: Columns) -> FloatArray:
-        code = variable.categories.index(self.category)
-        return np.equal(columns[self.feature], code).astype(np.float64)
-
-
-Factor = Annotated[NumberFactor | DummyFactor, Field(discriminator="kind")]
 
 
 class Bounds(Frozen):
@@ -152,4 +86,7 @@ class FormulaTerm(Frozen):
         return features_of(self.expression)
 
 
-Term = Annotated[CurveTerm | ProductTerm | BinnedTerm | FormulaTerm, Field(discriminator="kind")]
+Term = Annotated[
+    CurveTerm | ProductTerm | BinnedTerm | FormulaTerm | NeighboursTerm | KernelTerm | MertonTerm,
+    Field(discriminator="kind"),
+]

@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 from oddsmith import __version__
-from oddsmith.cli import data, database, exchange, governance, models, report, score, serve, train
+from oddsmith.cli import (
+    compare,
+    data,
+    database,
+    exchange,
+    governance,
+    models,
+    report,
+    score,
+    serve,
+    train,
+)
 from oddsmith.errors import OddsmithError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -15,6 +26,7 @@ for command in (
     serve.worker,
     data.profile,
     train.train,
+    compare.compare,
     exchange.upload,
     exchange.export,
     models.models,

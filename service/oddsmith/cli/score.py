@@ -69,4 +69,6 @@ def _described(answer: Document) -> str:
     parts += [answer["decision"]] if answer["decision"] else []
     lines = [f"{answer['model']} version {answer['version']}: {', '.join(parts)}"]
     lines += [f"  {-r['points_lost']:6.1f}  {plain(r['text'])}" for r in answer["reasons"] or ()]
+    details = (answer["details"] or {}).items()
+    lines += [f"  {k}: {plain(v) if isinstance(v, str) else format(v, '.6g')}" for k, v in details]
     return "\n".join(lines)

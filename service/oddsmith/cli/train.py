@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Url, read_json, route
+from oddsmith.cli.client import AsJson, Client, Document, Url, read_json, route
 from oddsmith.cli.data import (
     Bad,
     Categorical,
@@ -23,6 +23,23 @@ from oddsmith.cli.display import print_json
 from oddsmith.cli.versions import print_version
 from oddsmith.errors import InvalidError
 
+Features = Annotated[
+    list[str] | None,
+    typer.Option("--feature", help="An input. Repeatable.", show_default="every usable column"),
+]
+Weight = Annotated[str | None, typer.Option(help="The column of row weights.")]
+RecipeFile = Annotated[
+    Path | None, typer.Option(help="A JSON recipe for everything else. Flags win over it.")
+]
+
+
+def recipe_from(file: Path | None, **flags: object) -> Document:
+    request = (read_json(file) if file else {}) | given(**flags)
+    if "target" not in request:
+        detail = "Name the column that holds the outcome with --target."
+        raise InvalidError("invalid_request", detail)
+    return request
+
 
 def train(
     file: File,
@@ -35,31 +52,29 @@ def train(
     ] = None,
     bad: Bad = None,
     good: Good = None,
-    features: Annotated[
-        list[str] | None,
-        typer.Option("--feature", help="An input. Repeatable.", show_default="every usable column"),
-    ] = None,
+    features: Features = None,
     exclude: Exclude = None,
     categorical: Categorical = None,
     special_values: Special = None,
-    weight: Annotated[str | None, typer.Option(help="The column of row weights.")] = None,
-    recipe: Annotated[
-        Path | None, typer.Option(help="A JSON recipe for everything else. Flags win over it.")
-    ] = None,
+    weight: Weight = None,
+    recipe: RecipeFile = None,
     read: Read = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Upload a file, fit a model on it, and print the new version."""
-    request = {"family": "logit"} | (read_json(recipe) if recipe else {})
-    request |= given(
-        target=target, family=family, bad=bad, good=good, features=features, weight=weight
+    request = {"family": "logit"} | recipe_from(
+        recipe,
+        target=target,
+        family=family,
+        bad=bad,
+        good=good,
+        features=features,
+        weight=weight,
+        exclude=exclude,
+        categorical=categorical,
+        special_values=special_values,
     )
-    request |= given(exclude=exclude, categorical=categorical, special_values=special_values)
-    if "target" not in request:
-        raise InvalidError(
-            "invalid_request", "Name the column that holds the outcome with --target."
-        )
     name = model or model_name(file)
     client = Client(url)
     request["dataset"] = upload(client, file, read, as_json)["id"]

@@ -19,6 +19,8 @@ def print_version(version: Document) -> None:
         )
     if statistics:
         _print_statistics(statistics)
+    if chosen := version["hyperparameters"]:
+        print("Chosen:", ", ".join(f"{name} {value:.4g}" for name, value in chosen.items()))
     if version["in_sample"]:
         print_performance("In-sample", version["in_sample"])
     if version["validation"]:
@@ -94,11 +96,15 @@ def _print_statistics(found: Document) -> None:
         f"Log-likelihood {found['log_likelihood']:.3f} (null {found['null_log_likelihood']:.3f}), "
         f"pseudo-R² {found['pseudo_r2']:.4f}, AIC {found['aic']:.2f}, BIC {found['bic']:.2f}"
     )
-    tests = (
-        f"LR chi²({found['lr_degrees_of_freedom']:.3g}) {found['lr_statistic']:.3f}, p "
-        f"{figure(found['lr_p_value'], '.3g')}"
-    )
+    tests = []
+    if found["lr_p_value"] is not None:
+        tests += [
+            f"LR chi²({found['lr_degrees_of_freedom']:.3g}) {found['lr_statistic']:.3f}, "
+            f"p {found['lr_p_value']:.3g}"
+        ]
     if found["wald_statistic"] is not None:
-        tests += f"; Wald {found['wald_statistic']:.3f}, p {found['wald_p_value']:.3g}"
-        tests += f"; {found['standard_errors']} standard errors; {found['iterations']} iterations"
-    print(tests)
+        tests += [f"Wald {found['wald_statistic']:.3f}, p {found['wald_p_value']:.3g}"]
+        tests += [f"{found['standard_errors']} standard errors"]
+        tests += [f"{found['iterations']} iterations"] * bool(found["iterations"])
+    if tests:
+        print("; ".join(tests))

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray, IntArray
-from oddsmith.bundle.links import FittedLink, Link
+from oddsmith.bundle.links import FittedLink, Link, Loss
 from oddsmith.estimation.rows import RowBlock, Rows, gram
 from oddsmith.estimation.weighted import Numbers, Values
 
@@ -29,7 +29,7 @@ class Evaluation:
 Objective = Callable[[Rows, FloatArray], Evaluation]
 
 
-def likelihood(link: FittedLink) -> Objective:
+def likelihood(link: Loss) -> Objective:
     """ln L = Σ w · ln F(s · b'x), where s is +1 for a default and -1 otherwise."""
 
     def evaluate(rows: Rows, beta: FloatArray) -> Evaluation:
@@ -47,7 +47,7 @@ def likelihood(link: FittedLink) -> Objective:
     return evaluate
 
 
-def ridge(link: FittedLink, strengths: FloatArray) -> Objective:
+def ridge(link: Loss, strengths: FloatArray) -> Objective:
     """ln L - Σ strength · b² / 2."""
     plain = likelihood(link)
 
@@ -105,14 +105,14 @@ def shift_to_mean(link: Link, scores: Values, mean_pd: float) -> float:
     return brentq(excess, even - high - 1, even - low + 1, xtol=1e-13, maxiter=500)
 
 
+def likelihood_residuals(link: FittedLink, beta: FloatArray) -> Callable[[RowBlock], FloatArray]:
+    return lambda b: b.weights * b.signs * link.log_pds(b.signs * (beta @ b.x))[1]
+
+
 def sandwich(
-    rows: Rows, link: FittedLink, beta: FloatArray, bread: FloatArray, is_clustered: bool
+    rows: Rows, residuals: Callable[[RowBlock], FloatArray], bread: FloatArray, is_clustered: bool
 ) -> FloatArray:
     """White's (1980) covariance, or with clusters that of Liang and Zeger (1986)."""
-
-    def residuals(block: RowBlock) -> FloatArray:
-        return block.weights * block.signs * link.log_pds(block.signs * (beta @ block.x))[1]
-
     if not is_clustered:
         (meat,) = rows.sum(lambda block: (gram(block.x, residuals(block) ** 2),))
         return bread @ meat @ bread

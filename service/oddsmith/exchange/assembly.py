@@ -11,17 +11,10 @@ from oddsmith.bundle.base import MISSING, UNSEEN
 from oddsmith.bundle.bins import group_bins, range_bins, weighed, with_bin_points
 from oddsmith.bundle.categories import BOOLEAN_WORDS, category_key
 from oddsmith.bundle.expressions import Amount, Apply, Constant, Expression, evaluate, features_of
+from oddsmith.bundle.factors import DummyFactor, NumberFactor
 from oddsmith.bundle.model import Bundle, LinkName
 from oddsmith.bundle.policy import Calibration, Reasons, Scale
-from oddsmith.bundle.terms import (
-    BinnedTerm,
-    CurveTerm,
-    DummyFactor,
-    FormulaTerm,
-    NumberFactor,
-    ProductTerm,
-    Term,
-)
+from oddsmith.bundle.terms import BinnedTerm, CurveTerm, FormulaTerm, ProductTerm, Term
 from oddsmith.bundle.variables import Input
 from oddsmith.exchange.algebra import joined, times
 from oddsmith.exchange.jumps import jumps_of

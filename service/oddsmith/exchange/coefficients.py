@@ -9,16 +9,9 @@ from pydantic import Field
 from oddsmith.bundle.base import Count, Frozen, Number
 from oddsmith.bundle.bins import group_bins, weighed
 from oddsmith.bundle.categories import BOOLEAN_WORDS, category_key
+from oddsmith.bundle.factors import DummyFactor, NumberFactor
 from oddsmith.bundle.model import Bundle, LinkName
-from oddsmith.bundle.terms import (
-    Bin,
-    BinnedTerm,
-    CurveTerm,
-    DummyFactor,
-    NumberFactor,
-    ProductTerm,
-    Term,
-)
+from oddsmith.bundle.terms import Bin, BinnedTerm, CurveTerm, ProductTerm, Term
 from oddsmith.bundle.transforms import Log, Transform
 from oddsmith.bundle.variables import Input
 from oddsmith.errors import quoted, suggestion

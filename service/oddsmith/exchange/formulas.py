@@ -6,9 +6,11 @@ from functools import reduce
 
 from oddsmith.bundle.bins import open_end
 from oddsmith.bundle.expressions import Amount, Expression, Lookup
+from oddsmith.bundle.factors import DummyFactor, Factor
+from oddsmith.bundle.joint_terms import JointTerm
 from oddsmith.bundle.links import NEAR_ZERO
 from oddsmith.bundle.model import Bundle
-from oddsmith.bundle.terms import BinnedTerm, CurveTerm, DummyFactor, Factor, ProductTerm, Term
+from oddsmith.bundle.terms import BinnedTerm, CurveTerm, ProductTerm, Term
 from oddsmith.bundle.transforms import BoxCox, DefaultRate, Log, Logit, Transform, Winsorize
 from oddsmith.bundle.variables import DAYS_IN, Elapsed, Input, Ratio
 from oddsmith.exchange.algebra import apply, case, constant, joined, times
@@ -89,6 +91,7 @@ class Formulas:
         if isinstance(term, ProductTerm):
             (coefficient,) = figures or [constant(term.coefficient)]
             return apply("multiply", coefficient, *map(self._factor, term.factors))
+        assert not isinstance(term, JointTerm)
         if not isinstance(term, CurveTerm):
             return term.expression
         figures = figures or [

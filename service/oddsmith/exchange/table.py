@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from oddsmith.bundle.factors import DummyFactor, Factor
 from oddsmith.bundle.model import Bundle
-from oddsmith.bundle.terms import Bin, BinnedTerm, CurveTerm, DummyFactor, Factor, ProductTerm, Term
+from oddsmith.bundle.terms import Bin, BinnedTerm, CurveTerm, FormulaTerm, ProductTerm, Term
 from oddsmith.exchange.envelope import opened, sealed
 from oddsmith.exchange.grids import Grid
 from oddsmith.exchange.options import inexpressible
@@ -26,7 +27,14 @@ class Entry:
 def is_points_table(bundle: Bundle) -> bool:
     """A regression on categories alone has points too, and is better known by its coefficients."""
     has_points = all(each.points is not None for term in bundle.table for each in term.bins)
-    return bool(bundle.table) and has_points and (bundle.family != "logit" or bundle.scale.whole)
+    return (
+        bool(bundle.table)
+        and has_points
+        and (
+            bundle.scale.whole
+            or (not any(term.reference for term in bundle.table) and bundle.family != "logit")
+        )
+    )
 
 
 def entries(bundle: Bundle) -> list[Entry]:
@@ -65,7 +73,7 @@ def _figures(bundle: Bundle, term: Term) -> Iterator[tuple[int, tuple[str, str, 
         )
     elif isinstance(term, ProductTerm):
         yield 0, (" * ".join(map(_factor_name, term.factors)), "", term.coefficient)
-    else:
+    elif isinstance(term, FormulaTerm):
         yield 0, (f"formula({', '.join(term.features)})", "", 1.0)
 
 

@@ -10,7 +10,8 @@ from pydantic import ValidationError
 
 from oddsmith.bundle.faults import invalid_request
 from oddsmith.bundle.model import Bundle
-from oddsmith.errors import InvalidError, LimitError, Notice
+from oddsmith.bundle.presets import PRESETS
+from oddsmith.errors import InvalidError, LimitError, Notice, listed
 from oddsmith.exchange.assembly import with_baseline
 from oddsmith.exchange.coefficient_tables import one_row_table, read_coefficient_table
 from oddsmith.exchange.coefficients import Coefficients, from_document
@@ -92,6 +93,8 @@ def _json(
     if "format_version" in document:
         options.allow("a bundle")
         return Imported("bundle", read_bundle(content))
+    if "family" in document:
+        return _preset(document, options)
     options.allow("coefficients in JSON")
     check_depth(content, settings.max_json_depth)
     try:
@@ -99,6 +102,23 @@ def _json(
     except ValidationError as error:
         raise invalid_request(error.errors(), document) from None
     return from_document(coefficients, known)
+
+
+def _preset(document: dict[str, object], options: UploadOptions) -> Imported:
+    if (preset := PRESETS.get(str(document["family"]))) is None:
+        detail = f"Only {listed(PRESETS)} can be made without data. Send a recipe to `train`."
+        raise InvalidError("invalid_request", detail, "family")
+    try:
+        bundle = preset.model_validate(document).bundle()
+    except ValidationError as error:
+        raise invalid_request(error.errors(), document) from None
+    options.allow("a preset")
+    if bundle.link is None:
+        options.refuse("base", "Z has no scale of odds")
+    elif options.target:
+        detail = "To map distances to the default rates of a data set, send a recipe to `train`."
+        raise InvalidError("invalid_option", detail, "target")
+    return Imported("preset", bundle)
 
 
 def _pmml(content: bytes, options: UploadOptions) -> Imported:

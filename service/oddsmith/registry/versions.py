@@ -37,7 +37,7 @@ class Source(Frozen):
     """The file that a model was uploaded as."""
 
     form: str
-    """`bundle`, `pmml`, `coefficients`, `coefficient_table` or `points_table`."""
+    """`bundle`, `pmml`, `coefficients`, `coefficient_table`, `points_table` or `preset`."""
     filename: str | None
     digest: str
     checks_passed: int

@@ -7,6 +7,7 @@ import numpy as np
 from oddsmith.bundle.base import MISSING, BoolArray, Columns, FloatArray, IntArray
 from oddsmith.errors import InvalidError, Notice
 from oddsmith.scoring.evaluator import Evaluator
+from oddsmith.scoring.outcome import CLIPPED
 from oddsmith.scoring.reading import judge_missing
 from oddsmith.scoring.reasons import NEGLIGIBLE, ReasonFinder
 
@@ -55,7 +56,10 @@ def score_columns(evaluator: Evaluator, columns: Columns) -> ScoredColumns:
             except InvalidError as error:
                 refusals.append((error, np.flatnonzero(rows)))
                 totals[rows] = MISSING
-    return ScoredColumns(*evaluator.outcome.many(totals), warnings, refusals)
+    scores, pds, points = evaluator.outcome.many(totals)
+    if evaluator.outcome.clips and (clipped := (scores < 0) | (scores > 1)).any():
+        warnings.append((CLIPPED, clipped))
+    return ScoredColumns(scores, pds, points, warnings, refusals)
 
 
 def ranked_reasons(finder: ReasonFinder, columns: Columns) -> IntArray:

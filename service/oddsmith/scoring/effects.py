@@ -14,6 +14,8 @@ from oddsmith.scoring.steps import Steps
 from oddsmith.scoring.terms import Values
 
 EffectKind = Literal["derivative", "central_difference", "step", "category", "missing", "special"]
+# Where the PD has no slope, an effect is measured this many standard deviations to each side.
+_ROUGH_STEP = 0.5
 
 
 class Effect(TypedDict):
@@ -52,6 +54,7 @@ class EffectFinder:
         values = evaluator.read(features, warnings)
         parts = evaluator.parts(values)
         score, pd, _ = evaluator.outcome.one(evaluator.total(values, parts))
+        evaluator.outcome.judge(score, warnings)
         density = evaluator.outcome.link.density(score) * evaluator.outcome.slope
 
         def pd_after(changes: Mapping[int, float]) -> float:
@@ -62,6 +65,17 @@ class EffectFinder:
             up, down = (pd_after({slot: values[slot] + d for slot in slots}) for d in (h, -h))
             return (up - down) / (2 * h)
 
+        def across(slot: int) -> tuple[float, float]:
+            """The slope over a stretch that is short enough to have PDs, and half of its length."""
+            spec = evaluator.bundle.inputs[slot]
+            h = _ROUGH_STEP * ((spec.spread.std if spec.spread else 0.0) or 1.0)
+            h = max(round(h), 1) if spec.type == "date" else h
+            for _ in range(60):
+                if math.isfinite(effect := central([slot], h)):
+                    break
+                h /= 2
+            return effect, h
+
         effects: list[Effect] = []
         numbers = []
         for slot, spec in enumerate(evaluator.bundle.inputs):
@@ -70,7 +84,13 @@ class EffectFinder:
             elasticity = start = end = None
             if ends is None:
                 numbers.append(slot)
-                effect = central([slot], bump) if bump else density * self._slope(slot, values)
+                if kind == "derivative":
+                    effect = density * self._slope(slot, values)
+                elif bump:
+                    effect = central([slot], bump)
+                else:
+                    effect, h = across(slot)
+                    start, end = spec.shown(x - h), spec.shown(x + h)
                 if pd and spec.type == "number" and math.isfinite(effect * x / pd):
                     elasticity = effect * x / pd
             else:
@@ -108,7 +128,7 @@ class EffectFinder:
         if bump:
             return "central_difference", None
         if self.steps[slot].smooth:
-            return "derivative", None
+            return "central_difference" if self._evaluator.is_rough else "derivative", None
         sides = self.steps[slot].sides(values)
         for _, above in sides:
             if above > x:

@@ -10,6 +10,7 @@ from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import FormulaTerm
 from oddsmith.bundle.variables import Elapsed, Ratio, Variable
 from oddsmith.errors import InvalidError, Notice, listed, quoted, suggestion
+from oddsmith.scoring.joint import CompiledJoint
 from oddsmith.scoring.outcome import Outcome
 from oddsmith.scoring.reading import ApplicantReader, judge_missing
 from oddsmith.scoring.terms import Values, compile_term
@@ -30,6 +31,11 @@ class Evaluator:
         self.outcome = Outcome(bundle)
         self.terms = [compile_term(term, self.variables) for term in self.outcome.terms]
         self._parts = [term.one for term in self.terms]
+        self.joint_terms = [term for term in self.terms if isinstance(term, CompiledJoint)]
+        self.is_rough = not all(term.surface.is_smooth for term in self.joint_terms)
+        """Whether the score jumps in more places than can be listed."""
+        self.cost = 1 + sum(term.surface.cost for term in self.joint_terms)
+        """About how many plain models could be scored in its time."""
 
         operands = {derived.name: derived.operands for derived in bundle.derived}
         self.inputs_of_term = [
@@ -119,13 +125,17 @@ class Evaluator:
                         f"transform, which takes {transform.domain}. Correct it, or send null."
                     )
                     return InvalidError("outside_domain", detail, *fields)
+        if isinstance(joint := self.terms[worst], CompiledJoint) and (fault := joint.fault(values)):
+            detail = f"{listed(fault[0])} {fault[1]}. Correct it."
+            return InvalidError("invalid_value", detail, *(f"features.{n}" for n in fault[0]))
         if isinstance(term := self.bundle.terms[worst], FormulaTerm):
             detail = (
                 f"The model defines no result for what {listed(term.features)} holds. Correct it."
             )
             return InvalidError("outside_domain", detail, *fields)
-        name = quoted(term.features[0])
-        return InvalidError("invalid_value", f"{name} is too large to score. Correct it.", *fields)
+        name = max(term.features, key=lambda each: np.nan_to_num(abs(values[self.slots[each]])))
+        detail = f"{quoted(name)} is too large to score. Correct it."
+        return InvalidError("invalid_value", detail, *fields)
 
     def with_derived(self, columns: Columns) -> dict[str, FloatArray]:
         return dict(columns) | {

@@ -28,6 +28,7 @@ _MOVES = np.concatenate(
 # Partial solutions times candidates that one stage of the search may score.
 _STAGE_SIZE = 60_000
 _POLISHED_STARTS = 6
+_SCATTERS, _SCATTERED = 3, 1500
 
 
 class Variation(Frozen):
@@ -169,7 +170,9 @@ class _Search:
             middle = (first + below) // 2
             below, first = (below, middle) if self.reaches(points[middle]) else (middle, first)
         found = [self._retreat(points[first])]
-        if sum(lever.smooth for lever in self.levers) and len(self.levers) > 1:
+        if self.evaluator.is_rough:
+            found.append(self._scattered(found[0]))
+        elif sum(lever.smooth for lever in self.levers) and len(self.levers) > 1:
             nearby = points[max(first - 2, 0) : first - 2 + _POLISHED_STARTS]
             found += [self._polish(start, found[0]) for start in nearby]
         reached = np.array([point for point in found if self.reaches(point)])
@@ -191,24 +194,38 @@ class _Search:
 
     def _frontier(self) -> FloatArray:
         """The points that no cheaper one beats, built up one lever at a time, cheapest first."""
-        inputs = self.evaluator.bundle.inputs
         points = np.array([[lv.candidates[lv.cost(lv.candidates).argmin()] for lv in self.levers]])
         for i, lever in enumerate(self.levers):
-            room = max(_STAGE_SIZE // len(lever.candidates), 2)
+            room = max(_STAGE_SIZE // self.evaluator.cost // len(lever.candidates), 2)
             if len(points) > room:
                 points = points[np.unique(np.linspace(0, len(points) - 1, room).astype(int))]
             count = len(points)
             points = np.repeat(points, len(lever.candidates), axis=0)
             points[:, i] = np.tile(lever.candidates, count)
-            columns = {
-                s.name: np.full(len(points), x) for s, x in zip(inputs, self.values, strict=False)
-            }
-            columns |= {lv.spec.name: points[:, j] for j, lv in enumerate(self.levers)}
-            gains = np.nan_to_num(self.direction * self.evaluator.totals(columns), nan=-1e100)
+            gains = self._gains(points)
             order = np.lexsort((-gains, self._costs(points)))
             best_before = np.maximum.accumulate(np.append(-np.inf, gains[order][:-1]))
             points = points[order[gains[order] > best_before + 1e-12]]
         return points
+
+    def _gains(self, points: FloatArray) -> FloatArray:
+        inputs = zip(self.evaluator.bundle.inputs, self.values, strict=False)
+        columns = {spec.name: np.full(len(points), x) for spec, x in inputs}
+        columns |= {lever.spec.name: points[:, j] for j, lever in enumerate(self.levers)}
+        return np.nan_to_num(self.direction * self.evaluator.totals(columns), nan=-1e100)
+
+    def _scattered(self, best: FloatArray) -> FloatArray:
+        """Where no slope shows the way, tries points at random that are nearer than the best."""
+        random, needed = np.random.default_rng(0), self._needed(best)
+        for _ in range(_SCATTERS):
+            points, radius = np.tile(best, (_SCATTERED, 1)), math.sqrt(self._costs(best[None])[0])
+            for i, lever in enumerate(self.levers):
+                if lever.smooth:
+                    moves = radius * lever.std * random.uniform(-1, 1, _SCATTERED - 1)
+                    points[1:, i] = np.clip(lever.start + moves, lever.low, lever.high)
+            costs = np.where(self._gains(points) >= needed, self._costs(points), np.inf)
+            best = self._retreat(points[costs.argmin()])
+        return best
 
     def _retreat(self, point: FloatArray) -> FloatArray:
         """Draws the smooth levers back towards their start until the target is only just met."""

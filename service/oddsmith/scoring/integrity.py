@@ -6,8 +6,10 @@ from itertools import pairwise
 from pydantic import ValidationError
 
 from oddsmith.bundle.expressions import Amount, Expression, Lookup, Program
+from oddsmith.bundle.factors import DummyFactor, FlagFactor
+from oddsmith.bundle.joint_terms import AxisFactor, JointTerm
 from oddsmith.bundle.model import Bundle
-from oddsmith.bundle.terms import BinnedTerm, CurveTerm, DummyFactor, Factor, FormulaTerm, Term
+from oddsmith.bundle.terms import BinnedTerm, CurveTerm, FormulaTerm, Term
 from oddsmith.bundle.transforms import DefaultRate
 from oddsmith.bundle.variables import Variable
 from oddsmith.errors import InvalidError, quoted
@@ -87,6 +89,8 @@ def _fits(term: Term, variables: Mapping[str, Variable]) -> bool:
         return _expression_fits(term.expression, variables) and all(
             map(_rises, term.jumps.values())
         )
+    if isinstance(term, JointTerm):
+        return all(_factor_fits(axis.factor, variables) for axis in term.axes)
     if isinstance(term, BinnedTerm):
         return _bins_fit(term, variables[term.feature])
     if isinstance(term, CurveTerm):
@@ -105,8 +109,10 @@ def _fits(term: Term, variables: Mapping[str, Variable]) -> bool:
     return all(_factor_fits(factor, variables) for factor in term.factors)
 
 
-def _factor_fits(factor: Factor, variables: Mapping[str, Variable]) -> bool:
+def _factor_fits(factor: AxisFactor, variables: Mapping[str, Variable]) -> bool:
     variable = variables[factor.feature]
+    if isinstance(factor, FlagFactor):
+        return factor.value in (None, *variable.special_values)
     if isinstance(factor, DummyFactor):
         return factor.category in variable.categories
     return variable.type != "category" and all(

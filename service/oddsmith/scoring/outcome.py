@@ -11,10 +11,11 @@ from oddsmith.bundle.links import LINKS, LOGIT
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Cutoff
 from oddsmith.bundle.terms import Term
-from oddsmith.errors import InvalidError
+from oddsmith.errors import InvalidError, Notice
 
 Verdict = Literal["approve", "refer", "decline"]
 VERDICTS: tuple[Verdict, ...] = ("approve", "refer", "decline")
+CLIPPED = Notice("pd_clipped", None, "The linear score is outside 0 to 1, so the PD is clipped.")
 
 
 class Ladder:
@@ -44,6 +45,7 @@ class Outcome:
     def __init__(self, bundle: Bundle) -> None:
         scale, calibration = bundle.scale, bundle.calibration
         self.has_pd = bundle.link is not None
+        self.clips = bundle.link == "identity"
         self.link = LINKS[bundle.link or "logit"]
         self._offset, self._factor = scale.offset, scale.factor
         self._low, self._high = scale.range or (-math.inf, math.inf)
@@ -104,6 +106,10 @@ class Outcome:
         else:
             pds = self.link.pds(scores)
         return scores, pds, np.clip(points, self._low, self._high)
+
+    def judge(self, score: float, warnings: list[Notice]) -> None:
+        if self.clips and not 0 <= score <= 1:
+            warnings.append(CLIPPED)
 
     def require_pd(self) -> None:
         if not self.has_pd:

@@ -75,7 +75,8 @@ def run_scenarios(
                 changed = scorer.changed(values, changes)
                 scorer.judge_derived(changed, warnings)
                 total = scorer.total(changed, scorer.parts_after(values, parts, changes))
-                _, pd, points = outcome.one(total)
+                score, pd, points = outcome.one(total)
+                outcome.judge(score, warnings)
                 specs = [(inputs[slot].spec, x) for slot, x in changes.items()]
                 results.append(
                     {

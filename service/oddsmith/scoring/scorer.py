@@ -4,11 +4,13 @@ from collections.abc import Mapping
 
 from typing_extensions import TypedDict
 
+from oddsmith.bundle.base import Columns, FloatArray
 from oddsmith.bundle.model import Bundle
 from oddsmith.errors import Notice
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.outcome import Verdict
 from oddsmith.scoring.reasons import Reason, ReasonFinder
+from oddsmith.scoring.terms import Values
 
 
 class Score(TypedDict):
@@ -20,19 +22,23 @@ class Score(TypedDict):
     decision: Verdict | None
     reasons: list[Reason] | None
     warnings: list[Notice]
+    details: dict[str, float | str] | None
+    """A family's own figures."""
 
 
 class Scorer(Evaluator):
     def __init__(self, bundle: Bundle) -> None:
         super().__init__(bundle)
         self.reasons = ReasonFinder(self, bundle.reasons) if bundle.reasons else None
+        self._has_details = bool(self.joint_terms or bundle.own_score)
 
     def score(self, features: Mapping[str, object]) -> Score:
         warnings: list[Notice] = []
         values = self.read(features, warnings)
         parts = self.parts(values)
         outcome = self.outcome
-        linear_score, pd, points = outcome.one(self.total(values, parts))
+        linear_score, pd, points = outcome.one(total := self.total(values, parts))
+        outcome.judge(linear_score, warnings)
         return {
             "pd": pd if outcome.has_pd else None,
             "linear_score": linear_score if outcome.has_pd else None,
@@ -41,4 +47,22 @@ class Scorer(Evaluator):
             "decision": outcome.verdict(pd, points),
             "reasons": self.reasons.one(values, parts, linear_score) if self.reasons else None,
             "warnings": warnings,
+            "details": self._details(values, total) if self._has_details else None,
         }
+
+    def _details(self, values: Values, total: float) -> dict[str, float | str] | None:
+        found: dict[str, float | str] = {}
+        for term in self.joint_terms:
+            found |= term.details(values)
+        if own := self.bundle.own_score:
+            found |= {own.name: own.factor * total, "zone": own.zone(own.factor * total)}
+        return found or None
+
+    def many_details(self, columns: Columns) -> dict[str, FloatArray | list[str]]:
+        found: dict[str, FloatArray | list[str]] = {}
+        for term in self.joint_terms:
+            found |= term.many_details(self.with_derived(columns))
+        if own := self.bundle.own_score:
+            scores = own.factor * self.totals(columns)
+            found |= {own.name: scores, "zone": list(map(own.zone, scores.tolist()))}
+        return found

@@ -9,26 +9,21 @@ import numpy as np
 
 from oddsmith.bundle.base import Columns, FloatArray, IntArray, Real
 from oddsmith.bundle.expressions import Program
-from oddsmith.bundle.terms import (
-    BinnedTerm,
-    Bounds,
-    CurveTerm,
-    FormulaTerm,
-    NumberFactor,
-    ProductTerm,
-    Term,
-)
+from oddsmith.bundle.factors import NumberFactor
+from oddsmith.bundle.terms import BinnedTerm, Bounds, CurveTerm, FormulaTerm, ProductTerm, Term
 from oddsmith.bundle.variables import Variable
+from oddsmith.scoring.joint import CompiledJoint
 
 Values = list[float]
 Variables = Mapping[str, Variable]
 
 
 class CompiledTerm(Protocol):
-    one: Callable[[Values], float]
-    """A closure, since this is the inner loop of every request."""
-
     factors: Sequence[NumberFactor]
+
+    @property
+    def one(self) -> Callable[[Values], float]:
+        """Mostly a closure, since this is the inner loop of every request."""
 
     def many(self, columns: Columns) -> FloatArray: ...
 
@@ -212,6 +207,7 @@ def compile_term(term: Term, variables: Variables) -> CompiledTerm:
             return CompiledBins(term, variables)
         case FormulaTerm():
             return CompiledFormula(term, variables)
+    return CompiledJoint(term, variables)
 
 
 def range_positions(edges: Sequence[float], x: FloatArray) -> IntArray:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
+from oddsmith.bundle.factors import DummyFactor, Factor, NumberFactor
 from oddsmith.bundle.links import FittedLink
 from oddsmith.bundle.model import Bundle
-from oddsmith.bundle.terms import BinnedTerm, DummyFactor, Factor, NumberFactor
+from oddsmith.bundle.terms import BinnedTerm
 from oddsmith.bundle.variables import Variable
 from oddsmith.estimation.parts import Parts, total
 from oddsmith.estimation.rows import RowBlock, Scaling

@@ -10,17 +10,9 @@ import numpy as np
 
 from oddsmith.bundle.base import MISSING, BoolArray, FloatArray, number_text
 from oddsmith.bundle.categories import CategoryIndex
+from oddsmith.bundle.factors import DummyFactor, Factor, NumberFactor
 from oddsmith.bundle.notation import Notation
-from oddsmith.bundle.terms import (
-    Bin,
-    BinnedTerm,
-    CurveTerm,
-    DummyFactor,
-    Factor,
-    NumberFactor,
-    ProductTerm,
-    Term,
-)
+from oddsmith.bundle.terms import Bin, BinnedTerm, CurveTerm, ProductTerm, Term
 from oddsmith.bundle.variables import Variable
 from oddsmith.errors import InvalidError, quoted, suggestion
 from oddsmith.training.options import Feature, MissingRule, PolynomialSpec
@@ -55,6 +47,14 @@ class Regressor:
     reference: str | None = None
     twins: list["Regressor"] = field(default_factory=list)
     """Indicators that mark the same rows. They share this one's coefficient equally."""
+
+    @property
+    def label(self) -> str:
+        return " & ".join(dict.fromkeys(each.name for each in (self, *self.twins)))
+
+    @property
+    def all_features(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for each in (self, *self.twins) for name in each.features))
 
     def values(self, variables: Mapping[str, Variable], part: Part) -> FloatArray:
         if self.flag is not None:

@@ -30,7 +30,7 @@ _CURVE_ROWS, _CURVE_INPUTS = 50_000, 40
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
     """What came of fitting on every split."""
 
     scores: Ranking | None
@@ -40,6 +40,7 @@ class _Trial:
     folds: list[FoldFigures]
     failures: list[str]
     unscored: int
+    results: list[Parts[_Tested]]
 
 
 def estimate(
@@ -54,15 +55,29 @@ def estimate(
     spec = splitter.spec
     is_small = len(sample) <= _CURVE_ROWS and len(sample.features) <= _CURVE_INPUTS
     has_curve = is_small if spec.learning_curve is None else spec.learning_curve
-    # What a recipe lists may be constant in a part of the rows; it is then left out there.
-    sample = replace(sample, listed=False)
-    trial = _trial(
+    trial = run_trial(
         sample, splitter, learn, lambda done: progress(done / len(splitter) / (1 + has_curve))
     )
     remarks.notices += splitter.notices
-    if trial.failures:
+    if (found := trial_figures(trial, bundle, sample.good_weight, remarks)) is None:
+        return None
+    curve = _learning_curve(sample, splitter, learn, trial, progress) if has_curve else ()
+    return Estimate(
+        **dict(found[0]),
+        method=spec.method,
+        rows=trial.rows,
+        defaults=trial.defaults,
+        folds=tuple(trial.folds) if spec.method != "jackknife" else (),
+        learning_curve=curve,
+    ), found[1]
+
+
+def trial_figures(
+    trial: Trial, bundle: Bundle, good_weight: float, remarks: Remarks
+) -> tuple[Performance, Ranking] | None:
+    if failed := len(trial.failures):
         message = (
-            f"{len(trial.failures)} of {len(splitter)} validation folds could not be fitted, and "
+            f"{failed} of {failed + len(trial.folds)} validation folds could not be fitted, and "
             f"are left out of the figures. The first: {trial.failures[0]}"
         )
         remarks.warn("fold_failed", "validation", message)
@@ -71,21 +86,24 @@ def estimate(
         remarks.warn("rows_left_out", "validation", message)
     if trial.scores is None:
         return None
-
     held_out = replace(trial.scores, scores=trial.scores.scores - bundle.calibration.shift)
-    figures = held_out_performance(held_out, bundle, sample.good_weight)
+    figures = held_out_performance(held_out, bundle, good_weight)
     if figures.discrimination is None:
         message = "The held-out rows are all of one class, so discrimination cannot be measured."
         remarks.warn("one_class", "validation", message)
-    curve = _learning_curve(sample, splitter, learn, trial, progress) if has_curve else ()
-    return Estimate(
-        **dict(figures),
-        method=spec.method,
-        rows=trial.rows,
-        defaults=trial.defaults,
-        folds=tuple(trial.folds) if spec.method != "jackknife" else (),
-        learning_curve=curve,
-    ), held_out
+    return figures, held_out
+
+
+def held_out_pds(sample: Sample, trial: Trial, bundle: Bundle) -> Parts[FloatArray]:
+    """Each loan's mean PD from the fits that had not seen it; NaN if it has none."""
+    link = Outcome(bundle).link
+
+    def means(part: Part, own: list[_Tested]) -> FloatArray:
+        rows, scores = map(np.concatenate, zip(*own, strict=True))
+        times = np.bincount(rows, minlength=len(part))
+        return np.bincount(rows, link.pds(scores), len(part)) / np.where(times, times, np.nan)
+
+    return sample.parts.zip(together(trial.results), means).kept()
 
 
 def held_out_scored(held_out: Ranking, bundle: Bundle, good_weight: float) -> Scored:
@@ -101,9 +119,11 @@ def held_out_performance(held_out: Ranking, bundle: Bundle, good_weight: float) 
     return performance(held_out_scored(held_out, bundle, good_weight), bundle)
 
 
-def _trial(
+def run_trial(
     sample: Sample, splits: Iterable[Split], learn: Learn, progress: Callable[[int], None]
-) -> _Trial:
+) -> Trial:
+    # What a recipe lists may be constant in a part of the rows; it is then left out there.
+    sample = replace(sample, listed=False)
     results: list[Parts[_Tested]] = []
     folds, failures, unscored = [], [], 0
     flat_score = None
@@ -127,9 +147,9 @@ def _trial(
             results.append(tested)
             folds.append(_figures(fitted_on, rows, defaults, ranking, bundle, sample.good_weight))
     if not results:
-        return _Trial(None, 0, 0, folds, failures, unscored)
+        return Trial(None, 0, 0, folds, failures, unscored, results)
     ranking, rows, defaults = _pooled(sample, results)
-    return _Trial(ranking.compact(), rows, defaults, folds, failures, unscored)
+    return Trial(ranking.compact(), rows, defaults, folds, failures, unscored, results)
 
 
 def _fitted(sample: Sample, split: Split, learn: Learn, tested: int) -> tuple[int, Bundle]:
@@ -189,13 +209,13 @@ def _learning_curve(
     sample: Sample,
     splitter: Splitter,
     learn: Learn,
-    whole: _Trial,
+    whole: Trial,
     progress: Callable[[float], None],
 ) -> tuple[LearningPoint, ...]:
     """The same held-out rows, under models fitted on less. A size that mostly fails is skipped."""
     if splitter.spec.method in ("bootstrap", "jackknife"):
         splitter = replace(splitter, spec=ValidationSpec())
-        whole = _trial(sample, splitter, learn, lambda _: None)
+        whole = run_trial(sample, splitter, learn, lambda _: None)
     trials = []
     for share in _CURVE_SHARES:
         part = splitter.share(share, draw=1)
@@ -203,7 +223,7 @@ def _learning_curve(
             replace(s, fitting=s.fitting.zip(part, lambda own, kept: own[kept[own]]))
             for s in splitter
         )
-        trials.append(_trial(sample, smaller, learn, lambda _: None))
+        trials.append(run_trial(sample, smaller, learn, lambda _: None))
         progress(0.5 + share)
     return tuple(
         LearningPoint(

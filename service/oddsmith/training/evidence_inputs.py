@@ -13,10 +13,11 @@ from oddsmith.estimation.merging import binomial_runs
 from oddsmith.estimation.newton import Maximum, NoMaximumError, maximise
 from oddsmith.estimation.parts import Parts, together
 from oddsmith.training.coarse_inputs import Merge
+from oddsmith.training.design import Regressor
 from oddsmith.training.fine_inputs import FineInput, Limits
 from oddsmith.training.fit import Remarks
 from oddsmith.training.identification import INTERCEPT, Design
-from oddsmith.training.sample import Sample
+from oddsmith.training.sample import AS_GIVEN, Sample
 
 EVIDENCE_LIMITS = Limits(fine_bins=32, min_share=0.05, min_defaults=1)
 # What a further bin, and a turn of direction, must add to the log-likelihood.
@@ -54,6 +55,17 @@ def check_required(sample: Sample, names: Iterable[str]) -> None:
 def evidence_columns(sample: Sample, merges: Iterable[Merge]) -> Parts[list[FloatArray]]:
     columns = [m.fine.positions.map(m.tally.woe[m.levels].take) for m in merges]
     return together(columns) if columns else sample.parts.map(lambda _: [])
+
+
+def score_logit(sample: Sample, scores: Parts[FloatArray], remarks: Remarks) -> tuple[float, float]:
+    """The intercept and slope that turn a score into log-odds. A constant one has no slope."""
+    spread = sample.weighed(scores, lambda _: None).moments
+    if not spread.maximum - spread.minimum > 1e-9 * abs(spread.mean):
+        return float(np.log(sample.default_rate / (1 - sample.default_rate))), 0.0
+    regressors = [INTERCEPT, Regressor("the score", ())]
+    design = Design.scaled(sample, regressors, scores.map(lambda own: [own]), AS_GIVEN)
+    intercept, slope = (design.scaling.to_original @ finite_logit(design, remarks).beta).tolist()
+    return intercept, slope
 
 
 def finite_logit(design: Design, remarks: Remarks, start: FloatArray | None = None) -> Maximum:

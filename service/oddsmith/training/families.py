@@ -1,20 +1,27 @@
 """The table of model families. Nothing outside it branches on a family's name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from pydantic import BaseModel
 
+from oddsmith.bundle.joint_terms import MERTON_INPUTS
 from oddsmith.bundle.links import FittedLink
 from oddsmith.errors import InvalidError, listed
+from oddsmith.training.discriminant import fit_discriminant, preset_inputs
 from oddsmith.training.divergence import fit_divergence
 from oddsmith.training.fit import Fit
+from oddsmith.training.given_inputs import with_inputs
 from oddsmith.training.identification import Design
-from oddsmith.training.recipe import FamilyName, Recipe
+from oddsmith.training.knn import fit_knn
+from oddsmith.training.linear import fit_linear
+from oddsmith.training.merton import fit_merton
+from oddsmith.training.recipe import FamilyName, Recipe, RecipeOptions
 from oddsmith.training.regression import candidate_design, fit_regression
 from oddsmith.training.sample import Sample
 from oddsmith.training.scorecard import fit_scorecard
+from oddsmith.training.svm import fit_svm
 from oddsmith.training.woe import candidate_evidence, fit_woe
 
 
@@ -26,46 +33,75 @@ class Family:
     """The same, for the regression by whose likelihood inputs are selected."""
     options: frozenset[str]
     """Of the recipe's and features' keys that not every family has, those that this one uses."""
+    inputs: Callable[[Recipe], tuple[str, ...] | None] = lambda _: None
+    """Of a model that comes with its own."""
 
 
 _INFERENCE = frozenset({"standard_errors", "cluster", "confidence"})
-_REGRESSION = _INFERENCE | {
-    "intercept",
-    "products",
-    "quadratic",
-    "penalty",
-    "transforms",
-    "reference",
-}
+_DESIGN = frozenset({"transforms", "reference"})
+_PRODUCTS = _DESIGN | {"products", "quadratic"}
+_REGRESSION = _INFERENCE | _PRODUCTS | {"intercept", "penalty"}
+_BY_LOGIT = partial(candidate_design, "logit")
 _BINNING = frozenset({"binning", "shape", "cuts", "groups", "max_bins"})
 
 FAMILIES: dict[FamilyName, Family] = {
-    "logit": Family(
-        partial(fit_regression, "logit"), partial(candidate_design, "logit"), _REGRESSION
-    ),
+    "logit": Family(partial(fit_regression, "logit"), _BY_LOGIT, _REGRESSION),
     "probit": Family(
         partial(fit_regression, "probit"), partial(candidate_design, "probit"), _REGRESSION
     ),
     "scorecard": Family(fit_scorecard, candidate_evidence, _BINNING),
     "woe": Family(fit_woe, candidate_evidence, _BINNING | _INFERENCE | {"wrong_signs"}),
     "divergence": Family(fit_divergence, candidate_evidence, _BINNING | {"search"}),
+    "linear": Family(fit_linear, _BY_LOGIT, _REGRESSION - {"penalty"}),
+    "discriminant": Family(fit_discriminant, _BY_LOGIT, _PRODUCTS | {"preset"}, preset_inputs),
+    "knn": Family(fit_knn, _BY_LOGIT, _DESIGN | {"knn"}),
+    "svm": Family(fit_svm, _BY_LOGIT, _DESIGN | {"svm"}),
+    "merton": Family(
+        fit_merton, _BY_LOGIT, frozenset({"horizon", "long_term_share"}), lambda _: MERTON_INPUTS
+    ),
 }
+_OPTIONS = frozenset[str]().union(*(family.options for family in FAMILIES.values()))
 
 
-def family_of(recipe: Recipe) -> Family:
-    """The recipe's family, once it is clear that none of the options would be ignored."""
-    family = FAMILIES[recipe.family]
-    foreign = (
-        frozenset[str]().union(*(other.options for other in FAMILIES.values())) - family.options
-    )
+def completed(recipe: Recipe) -> Recipe:
+    """With its family's own inputs, once it is clear that none of the options would be ignored."""
+    _check_options(recipe, [recipe.family])
+    names = FAMILIES[recipe.family].inputs(recipe)
+    if names is None:
+        return recipe
+    _check_options(recipe, [recipe.family], unusable=_PRODUCTS)
+    return with_inputs(recipe, names)
+
+
+def recipes_for(options: RecipeOptions, families: Sequence[FamilyName]) -> list[Recipe]:
+    """Each family's, with the options that it has a use for."""
+    _check_options(options, families)
+    recipes = []
+    for name in families:
+        foreign = _OPTIONS - FAMILIES[name].options
+        own = {k: v for k, v in options if k in RecipeOptions.model_fields and k not in foreign}
+        own["features"] = options.features and [
+            {key: value for key, value in feature if key not in foreign}
+            for feature in options.features
+        ]
+        recipes.append(Recipe.model_validate(own | {"family": name}))
+    return recipes
+
+
+def _check_options(
+    recipe: RecipeOptions, families: Sequence[FamilyName], unusable: frozenset[str] = frozenset()
+) -> None:
+    foreign = _OPTIONS.difference(*(FAMILIES[name].options for name in families)) | unusable
     parts: list[tuple[str, BaseModel]] = [("", recipe)]
     parts += [(f"features.{i}.", feature) for i, feature in enumerate(recipe.features or ())]
     for prefix, part in parts:
         for key, declared in type(part).model_fields.items():
             if key in foreign and getattr(part, key) != declared.default:
-                users = listed(name for name, other in FAMILIES.items() if key in other.options)
+                users = listed(
+                    n for n, f in FAMILIES.items() if key in f.options and n not in families
+                )
                 detail = (
-                    f"The {recipe.family} family has no use for `{key}`. Remove it, or use {users}."
+                    f"This {' or '.join(families)} model has no use for `{key}`. Remove it, or use "
+                    f"{users}."
                 )
                 raise InvalidError("invalid_recipe", detail, prefix + key)
-    return family

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
-from oddsmith.bundle.terms import DummyFactor
+from oddsmith.bundle.factors import DummyFactor
 from oddsmith.errors import InvalidError, listed, quoted
 from oddsmith.estimation.newton import NoMaximumError
 from oddsmith.estimation.parts import Parts

@@ -7,7 +7,11 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from oddsmith.bundle.base import FloatArray
-from oddsmith.training.sample import Sample, Weighting
+from oddsmith.bundle.links import LOGIT
+from oddsmith.bundle.model import Bundle
+from oddsmith.estimation.parts import total
+from oddsmith.scoring.outcome import Outcome
+from oddsmith.training.sample import AS_GIVEN, Part, Sample, Weighting
 from oddsmith.training.summary import Coefficient, Statistics
 
 
@@ -61,6 +65,20 @@ def fit_statistics(
         lr_p_value=float(chdtrc(freedom, max(lr_statistic, 0))) if freedom > 0 else None,
         aic=2 * parameters - 2 * log_likelihood,
         bic=parameters * math.log(mass) - 2 * log_likelihood,
+    )
+
+
+def plain_statistics(sample: Sample, bundle: Bundle, parameters: float) -> Statistics:
+    """For a model that was not fitted by its likelihood, and so has no LR test."""
+    outcome, shift = Outcome(bundle), sample.oversampling_shift
+
+    def log_likelihood(part: Part, totals: FloatArray) -> float:
+        log_odds = outcome.link.many_log_odds(outcome.linear_score(totals)) - shift
+        return float(LOGIT.log_pds(part.signs * log_odds)[0] @ AS_GIVEN(part))
+
+    value = total(sample.parts.zip(sample.totals(bundle), log_likelihood))
+    return fit_statistics(sample, AS_GIVEN, value, parameters).model_copy(
+        update={"lr_p_value": None}
     )
 
 

@@ -122,6 +122,32 @@ class BinningSpec(Frozen):
     shape: Shape | Literal["auto"] = "auto"
 
 
+class KnnSpec(Frozen):
+    k: Count | None = Field(None, ge=1, le=2000)
+    """Without it, the best by leave-one-out cross-validation."""
+    distance: Literal["euclidean", "mahalanobis"] = "euclidean"
+
+
+class SvmSpec(Frozen):
+    kernel: Literal["linear", "gaussian", "polynomial"] = "gaussian"
+    c: Number = Field(1.0, ge=1e-6, le=1e6)
+    """The cost of an error, against the width of the margin."""
+    default_cost: Number | None = Field(None, ge=1e-3, le=1e4)
+    """Of a missed default, in false alarms. Without it, both classes cost the same in all."""
+    gamma: Number | None = Field(None, ge=1e-9, le=1e3)
+    """Without it, 1 over the number of terms."""
+    degree: Count = Field(2, ge=1, le=5)
+    proximal: StrictBool = False
+
+    @model_validator(mode="after")
+    def _ignores_nothing(self) -> Self:
+        if self.kernel == "linear" and self.gamma is not None:
+            raise ValueError("a linear kernel has no gamma; leave it out")
+        if self.kernel != "polynomial" and self.degree != 2:
+            raise ValueError("only a polynomial kernel has a degree; leave it out")
+        return self
+
+
 class SearchSpec(Frozen):
     """How the `divergence` family looks for its inputs."""
 

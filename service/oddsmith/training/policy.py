@@ -168,8 +168,11 @@ def _baseline(bundle: Bundle, spec: ReasonsSpec, sample: Sample) -> Reasons:
         columns, own = evaluator.with_derived(part.columns), AS_GIVEN(part)
         return float(own.sum()), np.array([term.many(columns) @ own for term in evaluator.terms])
 
-    mass, amounts = loans.sum(sums)
-    means = tuple((amounts / mass).tolist())
+    if evaluator.terms[1:]:
+        mass, amounts = loans.sum(sums)
+        means = tuple((amounts / mass).tolist())
+    else:  # a lone term is the total, which is at hand
+        means = (Sample(loans).weighed(sample.totals(bundle), AS_GIVEN).moments.mean,)
     return Reasons(
         baseline=spec.baseline, limit=spec.limit, term_means=means, typical=tuple(typical)
     )

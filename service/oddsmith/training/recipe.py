@@ -5,27 +5,40 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictBool, field_serializer
 
 from oddsmith.bundle.base import Count, Number, Probability
+from oddsmith.bundle.presets import Horizon, LongTermShare
 from oddsmith.training.options import (
     BinningSpec,
     DerivedSpec,
     Feature,
     FeatureOrName,
+    KnnSpec,
     Label,
     MissingRule,
     SearchSpec,
+    SvmSpec,
 )
 from oddsmith.training.policy_spec import PolicySpec
 from oddsmith.training.selection_spec import SelectionSpec
 from oddsmith.training.validation_spec import ValidationSpec
 
-FamilyName = Literal["logit", "probit", "scorecard", "woe", "divergence"]
+FamilyName = Literal[
+    "logit",
+    "probit",
+    "scorecard",
+    "woe",
+    "divergence",
+    "linear",
+    "discriminant",
+    "knn",
+    "svm",
+    "merton",
+]
 SpecialValues = Annotated[tuple[Number, ...], Field(max_length=50)]
 
 
-class Recipe(PolicySpec):
+class RecipeOptions(PolicySpec):
     dataset: str
     target: str
-    family: FamilyName
     bad: Label | None = None
     """The target's value for a default. Without it, 1 or true."""
     good: Label | None = None
@@ -63,6 +76,13 @@ class Recipe(PolicySpec):
     """What `woe` does with an input whose coefficient reverses its weights of evidence."""
     search: SearchSpec = SearchSpec()
 
+    preset: Literal["altman_1968"] | None = None
+    """A discriminant whose weights are given, and which is only calibrated."""
+    knn: KnnSpec = KnnSpec()
+    svm: SvmSpec = SvmSpec()
+    horizon: Horizon = 1.0
+    long_term_share: LongTermShare = 0.5
+
     @property
     def bookkeeping_columns(self) -> set[str | None]:
         """The columns with a role other than input."""
@@ -76,3 +96,7 @@ class Recipe(PolicySpec):
             return None
         given = (feature.model_dump(mode="json", exclude_defaults=True) for feature in features)
         return [options if len(options) > 1 else options["column"] for options in given]
+
+
+class Recipe(RecipeOptions):
+    family: FamilyName

@@ -6,58 +6,36 @@ import numpy as np
 
 from oddsmith.bundle.base import FloatArray
 from oddsmith.bundle.links import FITTED_LINKS, FittedLink
-from oddsmith.bundle.model import Bundle, LinkName
-from oddsmith.errors import InvalidError, LimitError, quoted
-from oddsmith.estimation.likelihood import firth, likelihood, ridge, sandwich
-from oddsmith.estimation.newton import Maximum, NoMaximumError, maximise
+from oddsmith.bundle.model import LinkName
+from oddsmith.errors import InvalidError
+from oddsmith.estimation.likelihood import firth, likelihood, likelihood_residuals, ridge, sandwich
+from oddsmith.estimation.newton import Maximum, maximise
 from oddsmith.training.average_effects import marginal_effects
-from oddsmith.training.design import Block, build_blocks
-from oddsmith.training.fit import Fit, Remarks
+from oddsmith.training.designed import Designed
+from oddsmith.training.fit import Fit
 from oddsmith.training.identification import (
     INTERCEPT,
     Design,
-    drop_indicator,
-    identified_design,
-    refusal,
 )
 from oddsmith.training.inference import coefficient, fit_statistics, wald_test
-from oddsmith.training.preparation import no_usable_input
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.sample import AS_GIVEN, Sample, Weighting
-from oddsmith.training.summary import Summary
+from oddsmith.training.summary import Coefficient, Summary
 
 StandardErrors = Literal["classic", "robust", "clustered"]
 
 
 def fit_regression(link_name: LinkName, sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
-    link, remarks = FITTED_LINKS[link_name], Remarks()
-    reweighted = _is_reweighted(link_name, recipe)
+    link, reweighted = FITTED_LINKS[link_name], _is_reweighted(link_name, recipe)
     weights = sample.population if reweighted else AS_GIVEN
-    errors = standard_errors_of(recipe, reweighted)
-    blocks = _blocks(sample, recipe, max_terms)
-    design = identified_design(
-        sample, blocks, weights, recipe.intercept, bool(recipe.penalty), remarks
-    )
-    design, maximum = _estimate(design, link, recipe, remarks)
-
+    errors = standard_errors_of(recipe, "This model is reweighted to the population" * reweighted)
+    designed = Designed.of(sample, recipe, max_terms, weights, is_finite=bool(recipe.penalty))
+    maximum = designed.solved(lambda design: _maximum(design, link, recipe))
+    design = designed.design
     beta = design.scaling.to_original @ maximum.beta
     if not reweighted:
         beta[0] += sample.oversampling_shift
-    estimates = {
-        each: estimate / (1 + len(regressor.twins))
-        for regressor, estimate in zip(design.regressors, beta.tolist(), strict=True)
-        for each in (regressor, *regressor.twins)
-    }
-    fitted = [b.term(estimates) for b in blocks if any(r in estimates for r in b.regressors)]
-    inputs, derived = sample.needed([name for term in fitted for name in term.features])
-    bundle = Bundle(
-        family=recipe.family,
-        link=link_name,
-        inputs=inputs,
-        derived=derived,
-        intercept=estimates.get(INTERCEPT, 0.0),
-        terms=tuple(fitted),
-    )
+    bundle = designed.linear_bundle(link_name, beta)
 
     def summarise() -> Summary:
         summary, covariance = describe(
@@ -66,7 +44,7 @@ def fit_regression(link_name: LinkName, sample: Sample, recipe: Recipe, max_term
         effects = marginal_effects(sample, bundle, design, link, beta, covariance)
         return summary.model_copy(update={"marginal_effects": effects})
 
-    return Fit(bundle, remarks, summarise)
+    return Fit(bundle, designed.remarks, summarise)
 
 
 def candidate_design(
@@ -74,9 +52,9 @@ def candidate_design(
 ) -> tuple[Design, FittedLink]:
     """The design of all the inputs, whether or not it has a finite maximum."""
     weights = sample.population if _is_reweighted(link_name, recipe) else AS_GIVEN
-    blocks = _blocks(sample, recipe, max_terms)
-    design = identified_design(sample, blocks, weights, recipe.intercept, True, Remarks())
-    return design, FITTED_LINKS[link_name]
+    return Designed.of(sample, recipe, max_terms, weights, is_finite=True).design, FITTED_LINKS[
+        link_name
+    ]
 
 
 def _is_reweighted(link_name: LinkName, recipe: Recipe) -> bool:
@@ -86,55 +64,28 @@ def _is_reweighted(link_name: LinkName, recipe: Recipe) -> bool:
     return recipe.population_default_rate is not None and not absorbs
 
 
-def _blocks(sample: Sample, recipe: Recipe, max_terms: int) -> list[Block]:
-    blocks = build_blocks(sample, recipe)
-    if (terms := sum(len(block.regressors) for block in blocks)) > max_terms:
-        widest = max(blocks, key=lambda block: len(block.regressors))
-        size = len(widest.regressors)
-        source = f", {size} of them from {quoted(widest.column)}," if size > 9 else ""
-        raise LimitError(f"A model of {terms} terms{source}", "max_terms", max_terms)
-    return blocks
-
-
-def standard_errors_of(recipe: Recipe, reweighted: bool = False) -> StandardErrors:
+def standard_errors_of(recipe: Recipe, needs_robust: str = "") -> StandardErrors:
+    """`needs_robust` says why classic ones would be wrong, if they would."""
     kind = recipe.standard_errors or (
-        "clustered" if recipe.cluster else "robust" if reweighted else "classic"
+        "clustered" if recipe.cluster else "robust" if needs_robust else "classic"
     )
     if (kind == "clustered") != (recipe.cluster is not None):
         detail = "Clustered standard errors and `cluster`, the column to cluster by, go together."
         raise InvalidError("invalid_recipe", detail, "cluster")
-    if reweighted and kind == "classic":
-        detail = (
-            "This model is reweighted to the population, which makes classic standard errors "
-            "wrong. Use `robust`."
-        )
+    if needs_robust and kind == "classic":
+        detail = f"{needs_robust}, which makes classic standard errors wrong. Use `robust`."
         raise InvalidError("invalid_recipe", detail, "standard_errors")
     return kind
 
 
-def _estimate(
-    design: Design, link: FittedLink, recipe: Recipe, remarks: Remarks
-) -> tuple[Design, Maximum]:
-    """Drops generated regressors for as long as they stand in the way of a maximum."""
-    while True:
-        try:
-            if recipe.penalty == "firth":
-                # Firth's steps use an approximate Hessian, so they converge only linearly.
-                return design, maximise(firth(link), design.rows, 2000, may_separate=False)
-            if recipe.penalty:
-                strengths = recipe.penalty * np.array(
-                    [r is not INTERCEPT for r in design.regressors]
-                )
-                return design, maximise(ridge(link, strengths), design.rows, may_separate=False)
-            return design, maximise(likelihood(link), design.rows)
-        except NoMaximumError as failure:
-            indicators = [j for j in failure.terms if design.regressors[j].flag is not None]
-            if not indicators:
-                raise refusal(design, failure) from None
-            drop_indicator(design.regressors[indicators[0]], "separates the classes", remarks)
-            design = design.without({indicators[0]})
-            if design.regressors in ([], [INTERCEPT]):
-                raise no_usable_input(remarks.left_out) from None
+def _maximum(design: Design, link: FittedLink, recipe: Recipe) -> Maximum:
+    if recipe.penalty == "firth":
+        # Firth's steps use an approximate Hessian, so they converge only linearly.
+        return maximise(firth(link), design.rows, 2000, may_separate=False)
+    if recipe.penalty:
+        strengths = recipe.penalty * np.array([r is not INTERCEPT for r in design.regressors])
+        return maximise(ridge(link, strengths), design.rows, may_separate=False)
+    return maximise(likelihood(link), design.rows)
 
 
 def describe(
@@ -150,33 +101,34 @@ def describe(
     """The coefficient table and statistics, and the covariance of `beta`."""
     scaled = np.linalg.inv(maximum.at.information).astype(np.float64)
     if errors != "classic":
-        scaled = sandwich(
-            design.rows, FITTED_LINKS[link_name], maximum.beta, scaled, errors == "clustered"
-        )
-    to_original = design.scaling.to_original
-    covariance = to_original @ scaled @ to_original.T
-    coefficients = []
-    for j, regressor in enumerate(design.regressors):
-        members = (regressor, *regressor.twins)
-        row = coefficient(
-            " & ".join(dict.fromkeys(member.name for member in members)),
-            list(dict.fromkeys(name for member in members for name in member.features)),
-            float(beta[j]),
-            float(covariance[j, j]),
-            confidence,
-            is_log_odds=link_name == "logit",
-        )
-        coefficients.append(row.model_copy(update={"reference": regressor.reference}))
-
+        residuals = likelihood_residuals(FITTED_LINKS[link_name], maximum.beta)
+        scaled = sandwich(design.rows, residuals, scaled, errors == "clustered")
+    table, wald = coefficient_table(
+        design, maximum.beta, scaled, beta, confidence, link_name == "logit"
+    )
     intercept = design.regressors[0] is INTERCEPT
-    wald, wald_p = wald_test(maximum.beta[intercept:], scaled[intercept:, intercept:])
     statistics = fit_statistics(sample, weighting, maximum.at.log_likelihood, len(beta), intercept)
-    more = {
-        "wald_statistic": wald,
-        "wald_p_value": wald_p,
-        "iterations": maximum.iterations,
-        "standard_errors": errors,
-    }
-    return Summary(
-        coefficients=tuple(coefficients), statistics=statistics.model_copy(update=more)
-    ), covariance
+    more = {"iterations": maximum.iterations, "standard_errors": errors}
+    summary = Summary(coefficients=table, statistics=statistics.model_copy(update=more | wald))
+    return summary, design.scaling.to_original @ scaled @ design.scaling.to_original.T
+
+
+def coefficient_table(
+    design: Design,
+    scaled: FloatArray,
+    covariance: FloatArray,
+    beta: FloatArray,
+    confidence: float,
+    is_log_odds: bool,
+) -> tuple[tuple[Coefficient, ...], dict[str, float | None]]:
+    """And Wald's test of all the slopes. `covariance` is that of the `scaled` coefficients."""
+    to_original, first = design.scaling.to_original, design.regressors[0] is INTERCEPT
+    variances = np.diag(to_original @ covariance @ to_original.T)
+    table = tuple(
+        coefficient(r.label, r.all_features, b, variance, confidence, is_log_odds).model_copy(
+            update={"reference": r.reference}
+        )
+        for r, b, variance in zip(design.regressors, beta.tolist(), variances.tolist(), strict=True)
+    )
+    statistic, p_value = wald_test(scaled[first:], covariance[first:, first:])
+    return table, {"wald_statistic": statistic, "wald_p_value": p_value}

@@ -158,9 +158,17 @@ class Sample:
         return math.exp(-self.oversampling_shift)
 
     def totals(self, bundle: Bundle) -> Parts[FloatArray]:
-        """Each loan's sum of a model's terms."""
-        evaluator = Evaluator(bundle)
-        return self.parts.map(lambda part: evaluator.totals(part.columns))
+        """Each loan's sum of a model's terms. The last are kept, since some take long."""
+        key = (bundle.terms, bundle.scale.whole)
+        if not self._last_totals or self._last_totals[0][0] != key:
+            evaluator = Evaluator(bundle)
+            found = self.parts.map(lambda part: evaluator.totals(part.columns)).kept()
+            self._last_totals[:] = [(key, found)]
+        return self._last_totals[0][1]
+
+    @cached_property
+    def _last_totals(self) -> list[tuple[object, Parts[FloatArray]]]:
+        return []
 
     def weighed(self, values: Parts[FloatArray], weighting: Callable[[Part], Weights]) -> Values:
         return Values(self.parts.zip(values, lambda part, x: (x, weighting(part))))

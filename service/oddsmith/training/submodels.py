@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from oddsmith.bundle.base import FloatArray
 from oddsmith.bundle.links import FittedLink
-from oddsmith.estimation.likelihood import likelihood, ridge, sandwich
+from oddsmith.estimation.likelihood import likelihood, likelihood_residuals, ridge, sandwich
 from oddsmith.estimation.newton import NoMaximumError, maximise
 from oddsmith.training.identification import INTERCEPT, Design, refusal
 from oddsmith.training.inference import wald_test
@@ -114,7 +114,9 @@ class Submodels:
             return max(2 * (large.log_likelihood - small.log_likelihood), 0.0), freedom
         rows, beta = self._design.rows.only(columns), large.beta[columns]
         bread = np.linalg.inv(large.information).astype(np.float64)
-        covariance = sandwich(rows, self._link, beta, bread, self._errors == "clustered")
+        covariance = sandwich(
+            rows, likelihood_residuals(self._link, beta), bread, self._errors == "clustered"
+        )
         own = ~np.isin(columns, self._columns(smaller))
         return wald_test(beta[own], covariance[np.ix_(own, own)])[0] or 0.0, freedom
 

@@ -37,6 +37,7 @@ class Statistics(Frozen):
     lr_statistic: float
     lr_degrees_of_freedom: float
     lr_p_value: float | None
+    """Null for a model that was not fitted by its likelihood."""
     aic: float
     bic: float
     wald_statistic: float | None = None
@@ -44,6 +45,7 @@ class Statistics(Frozen):
     iterations: int | None = None
     standard_errors: Literal["classic", "robust", "clustered"] | None = None
     divergence: float | None = None
+    r_squared: float | None = None
 
 
 class MarginalEffect(Frozen):
@@ -153,6 +155,8 @@ class ScoreBands(Frozen):
 class Summary(Frozen):
     coefficients: tuple[Coefficient, ...] | None = None
     statistics: Statistics | None = None
+    hyperparameters: dict[str, float] | None = None
+    """What the family chose by itself, such as `k`."""
     marginal_effects: MarginalEffects | None = None
     scorecard: tuple[Characteristic, ...] | None = None
     validation: Estimate | None = None

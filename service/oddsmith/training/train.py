@@ -9,7 +9,7 @@ from oddsmith.errors import InvalidError, Notice, quoted
 from oddsmith.scoring.outcome import Outcome
 from oddsmith.training.distributions import input_distributions, score_bands
 from oddsmith.training.estimates import Learn, estimate
-from oddsmith.training.families import family_of
+from oddsmith.training.families import FAMILIES, completed
 from oddsmith.training.fit import Remarks
 from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.points import with_points
@@ -42,7 +42,7 @@ def train(
     max_terms: int,
     progress: Progress = lambda share, stage: None,
 ) -> Trained:
-    family = family_of(recipe)
+    recipe = completed(recipe)
     prepared = prepare(table, recipe)
     sample, splitter = prepared.sample, None
     if recipe.validation is not None:
@@ -51,7 +51,7 @@ def train(
             sample = _fitting_part(sample, splitter)
 
     progress(0.1, "fitting")
-    fit = selected_fit(family, sample, recipe, max_terms)
+    fit = selected_fit(FAMILIES[recipe.family], sample, recipe, max_terms)
     remarks = fit.remarks
     remarks.left_out[:0] = prepared.left_out
     bundle = calibrated(fit.bundle, recipe, lambda: sample, remarks)
@@ -67,7 +67,7 @@ def train(
     validation = held_out = None
     if splitter is not None:
         found = estimate(
-            prepared.sample, splitter, _learner(recipe, max_terms), bundle, remarks, report
+            prepared.sample, splitter, learner(recipe, max_terms), bundle, remarks, report
         )
         validation, held_out = found or (None, None)
     _warn_of_weights(sample, summary, remarks)
@@ -103,9 +103,10 @@ def revalidated(
         )
         remarks.warn("validation_dropped", "validation", message)
     else:
-        prepared = prepare(table, recipe)
+        prepared = prepare(table, recipe := completed(recipe))
+        assert recipe.validation is not None
         splitter = Splitter.of(table, recipe.validation, prepared.outcomes, recipe.seed)
-        learn = _learner(recipe, max_terms, revised.bundle.calibration)
+        learn = learner(recipe, max_terms, revised.bundle.calibration)
         found = estimate(
             prepared.sample, splitter, learn, revised.bundle, Remarks(), lambda _: None
         )
@@ -114,11 +115,11 @@ def revalidated(
     return Trained(revised.bundle, revised.summary.model_copy(update=update), held_out)
 
 
-def _learner(recipe: Recipe, max_terms: int, calibration: Calibration | None = None) -> Learn:
+def learner(recipe: Recipe, max_terms: int, calibration: Calibration | None = None) -> Learn:
     """All that a recipe learns and that moves a score. A `calibration` is given, and not learnt."""
 
     def learn(part: Sample) -> Bundle:
-        bundle = selected_fit(family_of(recipe), part, recipe, max_terms).bundle
+        bundle = selected_fit(FAMILIES[recipe.family], part, recipe, max_terms).bundle
         changed = {"scale"} if calibration else {"scale", "average_default_rate"}
         if calibration:
             bundle = bundle.model_copy(update={"calibration": calibration})

@@ -5,7 +5,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import logit
 
 from oddsmith.bundle.base import FloatArray, number_text
-from oddsmith.bundle.terms import NumberFactor
+from oddsmith.bundle.factors import NumberFactor
 from oddsmith.bundle.transforms import (
     BoxCox,
     DefaultRate,

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from oddsmith.bundle.joint_terms import JointTerm
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Calibration, Cutoff, Scale
@@ -60,7 +61,7 @@ def described(bundle: Bundle, summary: Summary) -> Summary:
         ),
         "no_reasons": bundle.reasons is None
         and (
-            "Reasons need a baseline, which coefficients do not give. Make a revision with a "
+            "Reasons need a baseline, which this model does not give. Make a revision with a "
             "`dataset` of applicants."
         ),
     }
@@ -73,7 +74,7 @@ def described(bundle: Bundle, summary: Summary) -> Summary:
     }
     if is_points_table(bundle):
         shown["scorecard"] = tuple(_characteristic(bundle, term) for term in bundle.table)
-    else:
+    elif not any(isinstance(term, JointTerm) for term in bundle.terms):
         shown["coefficients"] = tuple(
             Coefficient(
                 term=f"{e.name}={e.label}" if e.label else e.name,

@@ -16,11 +16,12 @@ from oddsmith.scoring.outcome import Outcome
 from oddsmith.training.assessment import Comparison, CutoffStudy
 from oddsmith.training.back_test import back_test, was_fitted_on
 from oddsmith.training.comparison import Entry, contender, pair
+from oddsmith.training.contest import hold_contest
 from oddsmith.training.estimates import held_out_scored
 from oddsmith.training.loans import read_loans
 from oddsmith.validation.cutoffs import Cutoffs
 from oddsmith.workflows.datasets import open_dataset
-from oddsmith.workflows.orders import BackTest, Compare, StudyCutoffs
+from oddsmith.workflows.orders import BackTest, Compare, CompareFamilies, StudyCutoffs
 
 
 def _load(attempt: Attempt, model: str, number: int) -> tuple[Version, Bundle]:
@@ -87,6 +88,12 @@ def study_cutoffs(attempt: Attempt, order: StudyCutoffs) -> None:
         warnings=tuple(notices),
     )
     attempt.finish(lambda _: study)
+
+
+def compare_families(attempt: Attempt, order: CompareFamilies) -> None:
+    _, table = open_dataset(attempt, order.request.dataset)
+    contest = hold_contest(table, order.request, attempt.settings.max_terms, attempt.progress)
+    attempt.finish(lambda _: contest)
 
 
 def compare_versions(attempt: Attempt, order: Compare) -> None:

@@ -67,7 +67,6 @@ class Logged(Source):
 
 class Decision(Logged, Score):
     id: str | int | None
-    details: dict[str, Any] | None
 
 
 class Refusal(TypedDict):
@@ -97,7 +96,6 @@ def decide(loaded: LoadedVersion, applicant: Subject) -> Decision:
         "version": loaded.version,
         "id": applicant.id,
         **loaded.scorer.score(applicant.features),
-        "details": None,
         "decision_id": None,
     }
 

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from oddsmith.bundle.joint_terms import JointTerm
 from oddsmith.bundle.model import Bundle
-from oddsmith.exchange.options import Dialect, ExportFormat
+from oddsmith.exchange.options import Dialect, ExportFormat, inexpressible
 from oddsmith.registry.database import Database
 from oddsmith.registry.versions import Version, get_bundle, get_document, get_version
 
@@ -51,6 +52,8 @@ def _written(
     from oddsmith.exchange.workbook import to_workbook
     from oddsmith.tables.writing import csv_bytes
 
+    if any(isinstance(term, JointTerm) for term in bundle.terms):
+        raise inexpressible(form, f"the format cannot hold a {bundle.family} model of this kind")
     if form == "pmml":
         return to_pmml(bundle)
     if form == "sql":

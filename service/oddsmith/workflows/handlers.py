@@ -31,6 +31,7 @@ HANDLERS = dict(
         _handler(orders.BackTest, assessments.validate_version),
         _handler(orders.StudyCutoffs, assessments.study_cutoffs),
         _handler(orders.Compare, assessments.compare_versions),
+        _handler(orders.CompareFamilies, assessments.compare_families),
         _handler(orders.Monitor, monitoring.monitor),
         _handler(orders.PostOutcomes, outcomes.post_outcomes),
         _handler(orders.ScoreFile, scored_files.score_file),

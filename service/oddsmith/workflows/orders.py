@@ -11,6 +11,7 @@ from oddsmith.registry.datasets import get_dataset
 from oddsmith.registry.decisions import Purpose
 from oddsmith.tables.description import ReadOptions
 from oddsmith.training.assessment import BackTestRequest, CutoffRequest, Revision
+from oddsmith.training.contest_figures import ContestRequest
 from oddsmith.training.exploration import ScreeningRequest
 from oddsmith.training.recipe import Recipe
 from oddsmith.workflows.monitoring_figures import Period
@@ -80,6 +81,11 @@ class Compare(Order):
     kind = "comparison"
     versions: tuple[tuple[str, int], ...]
     request: BackTestRequest
+
+
+class CompareFamilies(Order):
+    kind = "family_comparison"
+    request: ContestRequest
 
 
 class Scoring(Order):

@@ -134,6 +134,7 @@ def _results(scorer: Scorer, columns: Columns, faults: list[tuple[str, BoolArray
             for slot, own in by_value.items():
                 named = own.zip_with(pl.Series(slots == slot), named)
             results[f"reason_{rank}"] = named
+    results |= {name: pl.Series(own) for name, own in scorer.many_details(columns).items()}
     results["warnings"] = _messages(size, [(n.message, rows) for n, rows in scored.warnings])
     blanked = pl.when(errors.is_null()).then(pl.all()).name.keep()
     return pl.DataFrame(results).select(blanked).with_columns(error=errors)

@@ -1,0 +1,105 @@
+"""Terms that are one function of all their inputs together. No export but the bundle holds them."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from oddsmith.bundle.base import Frozen
+from oddsmith.bundle.factors import DummyFactor, FlagFactor, NumberFactor
+
+MERTON_INPUTS = (
+    "equity",
+    "equity_volatility",
+    "short_term_debt",
+    "long_term_debt",
+    "risk_free_rate",
+    "drift",
+)
+_Size = Annotated[float, Field(ge=-1e100, le=1e100)]
+_Count = Annotated[float, Field(ge=0, le=1e100)]
+Matrix = tuple[tuple[_Size, ...], ...]
+AxisFactor = Annotated[NumberFactor | DummyFactor | FlagFactor, Field(discriminator="kind")]
+
+
+class Axis(Frozen):
+    """One coordinate of an applicant: (factor ^ power - centre) / scale."""
+
+    factor: AxisFactor
+    power: int = Field(1, ge=1, le=6)
+    centre: _Size = 0.0
+    scale: float = Field(1.0, gt=0)
+
+
+class JointTerm(Frozen):
+    axes: tuple[Axis, ...] = Field(min_length=1)
+
+    @cached_property
+    def features(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(axis.factor.feature for axis in self.axes))
+
+    def _check(self, points: Matrix, *figures: tuple[object, ...]) -> Self:
+        if {len(point) for point in points} != {len(self.axes)}:
+            raise ValueError("every point needs one value an axis")
+        if any(len(each) != len(points) for each in figures):
+            raise ValueError("every point needs its figures")
+        return self
+
+
+class NeighboursTerm(JointTerm):
+    """The log-odds of default among the `k` nearest training loans, and those tied with them."""
+
+    kind: Literal["neighbours"] = "neighbours"
+    k: int = Field(ge=1)
+    points: Matrix
+    """The distinct training rows, before they are centred and scaled."""
+    goods: tuple[_Count, ...]
+    bads: tuple[_Count, ...]
+    prior: tuple[
+        Annotated[float, Field(gt=1e-100, lt=1e100)], Annotated[float, Field(gt=1e-100, lt=1e100)]
+    ]
+    """The good loans and defaults that are added to every neighbourhood."""
+    whitening: Matrix | None = None
+    """Coordinates times this have Mahalanobis's distances."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.whitening is not None:
+            self._check(self.whitening, self.axes)
+        return self._check(self.points, self.goods, self.bads)
+
+
+class KernelTerm(JointTerm):
+    """Σ weight · K(x, point): K is exp(-gamma |x - point|²), or (gamma x'point + 1) ^ degree."""
+
+    kind: Literal["kernel"] = "kernel"
+    gamma: float = Field(gt=0, le=1e6)
+    degree: int | None = Field(None, ge=1, le=6)
+    """Null for the Gaussian kernel."""
+    points: Matrix
+    """The support vectors, centred and scaled."""
+    weights: tuple[_Size, ...]
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        return self._check(self.points, self.weights)
+
+
+class MertonTerm(JointTerm):
+    """Minus the distance to default, or the log-odds of default that were seen at it."""
+
+    kind: Literal["merton"] = "merton"
+    horizon: float = Field(ge=1e-3, le=100)
+    long_term_share: float = Field(ge=0, le=1)
+    curve: tuple[tuple[_Size, _Size], ...] = ()
+    """Rising distances with their log-odds. It is straight between them, runs on below the first,
+    and is level above the last."""
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if len(self.axes) != len(MERTON_INPUTS):
+            raise ValueError(f"it needs the axes {', '.join(MERTON_INPUTS)}")
+        if any(a[0] >= b[0] or a[1] < b[1] for a, b in pairwise(self.curve)):
+            raise ValueError("risk must fall along the curve")
+        return self
