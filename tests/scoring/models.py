@@ -57,7 +57,7 @@ RECIPES = {
 EXPORTABLE = list(RECIPES)
 RECIPES |= {
     "knn": {"family": "knn", "derived": DERIVED, "knn": {"distance": "mahalanobis"}},
-    "knn_tree": {"family": "knn", "features": ["age", "income", "usage", "region"]},
+    "knn_tree": {"family": "knn", "features": ["age", "income", "usage", "debt", "region"]},
     "gaussian": SMOOTH | {"family": "svm", "products": []},
     "polynomial": {"family": "svm", "svm": {"kernel": "polynomial", "degree": 3, "proximal": True}},
 }
