@@ -96,7 +96,8 @@ def test_no_point_of_a_grid_reaches_the_target_with_a_smaller_change(kind):
         assert goal["pd"] == scorer.score(row | goal["changes"])["pd"]
         assert goal["reachable"] == (goal["pd"] <= target)
         if reached:
-            assert goal["reachable"] and distance(row, goal["changes"]) <= min(reached) * (1.25 if scorer.is_rough else 1.001
+            assert goal["reachable"] and distance(row, goal["changes"]) <= min(reached) * (
+                1.25 if scorer.is_rough else 1.001
             )
 
 

@@ -155,3 +155,12 @@ def test_a_column_whose_name_differs_only_in_case_is_the_input(server, live):
     files = (FEW, FEW.rename(str.upper))
     plain, upper = (pl.read_csv(scored(server, live, f.write_csv()).content)["pd"] for f in files)
     assert plain.equals(upper)
+
+
+def test_a_stored_data_set_is_scored_like_its_file_also_by_a_job_that_is_followed(
+    server, live, csv, dataset
+):
+    job = scored(server, live, b"", 202, dataset=dataset["id"], wait=0).headers["Location"]
+    assert expect(server.http.get(job, params={"wait": 600}), 200)["status"] == "succeeded"
+    stored, sent = server.http.get(f"{job}/file").content, scored(server, live, csv).content
+    assert pl.read_csv(stored)["pd"].equals(pl.read_csv(sent)["pd"])

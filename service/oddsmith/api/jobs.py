@@ -20,7 +20,7 @@ from oddsmith.registry.jobs import OPEN, JobRecord, Status
 from oddsmith.registry.parts import read_parts
 from oddsmith.workflows.access import Permission
 from oddsmith.workflows.decision_log import Call
-from oddsmith.workflows.orders import Order, ScoredFile, ScoreFile, submit
+from oddsmith.workflows.orders import Order, ScoreDataset, ScoredFile, ScoreFile, submit
 from oddsmith.workflows.service import Service
 
 router = new_router("jobs")
@@ -142,7 +142,7 @@ def cancel_job(service: Running, call: Calling, id: Id) -> Job:
 def get_job_file(service: Running, call: Calling, id: Id) -> Response:
     """The file that a batch-scoring job wrote."""
     job = service.queue.get(id, _only_own(call, "read"))
-    if job.kind != ScoreFile.kind or job.status != "succeeded":
+    if job.kind not in (ScoreFile.kind, ScoreDataset.kind) or job.status != "succeeded":
         detail = (
             f"This {job.kind} job is {job.status}. Only a scoring job that has succeeded has a "
             "file."

@@ -161,6 +161,8 @@ class _Search:
         points = self._frontier()
         if any(lever.smooth for lever in self.levers) and not self.reaches(points[-1]):
             points = np.vstack([points, self._climb(points[-1])])
+        if self.evaluator.is_rough and not self.reaches(points[-1]):
+            points = np.vstack([points, self._explored(points[-1])])
         # The frontier rises in gain, so those that reach the target are its tail.
         first = len(points) - 1
         if not self.reaches(points[first]):
@@ -213,6 +215,14 @@ class _Search:
         columns = {spec.name: np.full(len(points), x) for spec, x in inputs}
         columns |= {lever.spec.name: points[:, j] for j, lever in enumerate(self.levers)}
         return np.nan_to_num(self.direction * self.evaluator.totals(columns), nan=-1e100)
+
+    def _explored(self, best: FloatArray) -> FloatArray:
+        """The most gain among random mixtures of the levers' candidates."""
+        random = np.random.default_rng(0)
+        count = _SCATTERS * _SCATTERED
+        points = np.column_stack([random.choice(lever.candidates, count) for lever in self.levers])
+        points[0] = best
+        return points[self._gains(points).argmax()]  # type: ignore[no-any-return]
 
     def _scattered(self, best: FloatArray) -> FloatArray:
         """Where no slope shows the way, tries points at random that are nearer than the best."""

@@ -54,7 +54,7 @@ class Placing(Frozen):
 
 class Disagreement(Frozen):
     row: int
-    """As `offset` counts it in the data set's `rows`."""
+    """As `cursor` counts it in the data set's `rows`."""
     is_default: bool
     pds: dict[str, float]
     """By family, from fits that had not seen the loan."""
