@@ -20,6 +20,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
+PUBLIC_DATA = ROOT / os.environ.get("ODDSMITH_TEST_SHARED", "../shared") / "data"
 
 
 def pytest_addoption(parser):
@@ -36,10 +37,9 @@ def pytest_runtest_makereport():
 
 @pytest.fixture(scope="session")
 def public_data():
-    folder = ROOT / os.environ.get("ODDSMITH_TEST_SHARED", "../shared") / "data"
-    if not folder.is_dir():
+    if not PUBLIC_DATA.is_dir():
         pytest.skip("The public data sets are absent. Point ODDSMITH_TEST_SHARED at their folder.")
-    return folder
+    return PUBLIC_DATA
 
 
 @pytest.fixture(scope="session")
@@ -84,6 +84,16 @@ def any_server(request, tmp_path_factory):
     url = request.getfixturevalue("postgres")()
     with Server(tmp_path_factory.mktemp("server"), database_url=url) as running:
         yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
 
 
 @pytest.fixture

@@ -20,6 +20,7 @@ class Settings(BaseSettings):
     drain_seconds: NonNegativeInt = 0
     demo: bool = False
     jobs: bool = True
+    console: bool = True
     job_slots: PositiveInt = 2
     job_lease_seconds: PositiveFloat = 10
     job_retention_hours: PositiveFloat = 168

@@ -140,6 +140,12 @@ def test_a_stored_data_set_scores_as_its_file_does_and_is_logged(server, live):
     assert "no body" in scored(server, live, content, 422, dataset=stored).text
 
 
+def test_a_data_set_that_is_not_waited_for_is_fetched_from_its_job(server, live, dataset):
+    job = scored(server, live, b"", 202, dataset=dataset["id"], wait=0).headers["Location"]
+    assert server.http.get(job, params={"wait": 60}).json()["status"] == "succeeded"
+    assert len(pl.read_csv(server.http.get(f"{job}/file").content)) == len(DATA)
+
+
 def test_a_file_that_is_not_waited_for_is_fetched_from_its_job(server, live, csv):
     job = scored(server, live, csv, 202, wait=0).headers["Location"]
     assert server.http.get(job, params={"wait": 60}).json()["result"]["rows"] == len(DATA)
@@ -155,12 +161,3 @@ def test_a_column_whose_name_differs_only_in_case_is_the_input(server, live):
     files = (FEW, FEW.rename(str.upper))
     plain, upper = (pl.read_csv(scored(server, live, f.write_csv()).content)["pd"] for f in files)
     assert plain.equals(upper)
-
-
-def test_a_stored_data_set_is_scored_like_its_file_also_by_a_job_that_is_followed(
-    server, live, csv, dataset
-):
-    job = scored(server, live, b"", 202, dataset=dataset["id"], wait=0).headers["Location"]
-    assert expect(server.http.get(job, params={"wait": 600}), 200)["status"] == "succeeded"
-    stored, sent = server.http.get(f"{job}/file").content, scored(server, live, csv).content
-    assert pl.read_csv(stored)["pd"].equals(pl.read_csv(sent)["pd"])

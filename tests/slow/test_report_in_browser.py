@@ -1,11 +1,8 @@
 """The report, as Chromium shows and prints it."""
 
-import shutil
-
 import numpy as np
 import polars as pl
 import pytest
-from playwright.sync_api import sync_playwright
 
 from tests.server import expect
 
@@ -13,14 +10,6 @@ pytestmark = pytest.mark.slow
 MARKUP = '<img src=x onerror="document.title=1">{{ 7 * 7 }} $a_b$ </svg></style>'
 # A4 less the report's margins, in CSS pixels.
 PAPER_WIDTH = 688
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed.")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
 
 
 def portfolio(inputs, seed):

@@ -9,7 +9,7 @@ from types import FrameType
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
-from oddsmith import __version__, logs
+from oddsmith import __version__
 from oddsmith.api import (
     adapters,
     assessments,
@@ -27,7 +27,6 @@ from oddsmith.api.fast_path import FastPath
 from oddsmith.api.gate import Gate
 from oddsmith.api.observed import Observed
 from oddsmith.api.responses import install_problem_handlers
-from oddsmith.settings import Settings
 from oddsmith.workflows.service import Service
 
 
@@ -74,9 +73,7 @@ def create_routes() -> FastAPI:
     return app
 
 
-def create_app() -> ASGIApp:
-    """The application of one server process, with its settings from the environment."""
-    logs.configure()
+def create_api(service: Service, console: ASGIApp | None) -> ASGIApp:
     app = create_routes()
-    service = app.state.service = Service.open(Settings())
-    return Observed(Gate(FastPath(app, service), service.keyring))
+    app.state.service = service
+    return Observed(Gate(FastPath(app, service), service.keyring, console))

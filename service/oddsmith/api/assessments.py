@@ -24,10 +24,11 @@ from oddsmith.bundle.base import Count, Frozen
 from oddsmith.registry import validations
 from oddsmith.registry.validations import Validation
 from oddsmith.registry.versions import NAME_PATTERN, resolve
+from oddsmith.reports.page import render_report
 from oddsmith.training.assessment import BackTestRequest, Comparison, CutoffRequest, CutoffStudy
 from oddsmith.training.contest_figures import Contest, ContestRequest
 from oddsmith.workflows.orders import BackTest, Compare, CompareFamilies, StudyCutoffs
-from oddsmith.workflows.report import version_report
+from oddsmith.workflows.report import dossier_of
 
 router = new_router("validation")
 
@@ -136,4 +137,4 @@ async def compare_families(
 def get_report(service: Running, name: Name, version: Resolved) -> HTMLResponse:
     """One HTML file on the version and its back-tests, for a validator to read and print."""
     headers = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
-    return HTMLResponse(version_report(service.database, name, version), headers=headers)
+    return HTMLResponse(render_report(dossier_of(service.database, name, version)), headers=headers)

@@ -1,6 +1,6 @@
 """Reads request bodies within their limits: JSON into memory, files straight to disk."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from typing import Any, TypeVar
 
 from fastapi import Request
@@ -17,7 +17,7 @@ from oddsmith.settings import Settings
 from oddsmith.tables.json_depth import check_depth
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
-_MOST_CHECK_BYTES = 1 << 20
+_MOST_EXTRA_BYTES = 1 << 20
 _FORM_OVERHEAD = 16_384
 
 FILE_BODY: dict[str, Any] = {
@@ -67,11 +67,14 @@ async def read_json_bytes(
 
 
 async def receive_file(
-    request: Request, chunks: AsyncIterator[bytes], upload: Upload, checks: bytearray | None = None
+    request: Request,
+    chunks: AsyncIterator[bytes],
+    upload: Upload,
+    extras: Mapping[str, bytearray] | None = None,
 ) -> str | None:
     """Writes the body, or the one file of a form, to `upload`. Returns the file's name, if any.
 
-    With `checks`, the form may also have a small part of that name.
+    The form may also have small parts under the names of `extras`, which receive them.
     """
     media_type, parameters = parse_options_header(request.headers.get("content-type"))
     if media_type != b"multipart/form-data":
@@ -80,7 +83,7 @@ async def receive_file(
             upload.write(chunk)
         return None
     upload.check_size(declared_size(request) - _FORM_OVERHEAD)
-    form = _OneFileForm(upload, checks)
+    form = _OneFileForm(upload, extras or {})
     try:
         parser = form.parser(parameters.get(b"boundary") or b"?")
         async for chunk in chunks:
@@ -99,8 +102,8 @@ async def receive_file(
 class _OneFileForm:
     """Starlette's form parser would spool a second copy of the file, outside the data directory."""
 
-    def __init__(self, upload: Upload, checks: bytearray | None) -> None:
-        self._upload, self._checks, self._in_checks = upload, checks, False
+    def __init__(self, upload: Upload, extras: Mapping[str, bytearray]) -> None:
+        self._upload, self._extras, self._name = upload, extras, ""
         self._headers = bytearray()
         self._parts = 0
         self.filename: str | None = None
@@ -124,9 +127,8 @@ class _OneFileForm:
         ]
         _, parameters = parse_options_header(lines[0] if lines else None)
         self._headers.clear()
-        name = parameters.get(b"name", b"").decode(errors="replace")
-        self._in_checks = name == "checks" and self._checks is not None
-        if self._in_checks:
+        self._name = name = parameters.get(b"name", b"").decode(errors="replace")
+        if name in self._extras:
             return
         self._parts += 1
         if self._parts > 1 or (b"filename" not in parameters and name != "file"):
@@ -138,13 +140,12 @@ class _OneFileForm:
         self.filename = parameters.get(b"filename", b"").decode(errors="replace")[:255] or None
 
     def _write(self, data: bytes) -> None:
-        if self._checks is None or not self._in_checks:
+        if (extra := self._extras.get(self._name)) is None:
             return self._upload.write(data)
-        if len(self._checks) + len(data) > _MOST_CHECK_BYTES:
-            raise InvalidError(
-                "invalid_checks", "The check cases are over 1 MiB. Send fewer.", "checks"
-            )
-        return self._checks.extend(data)
+        if len(extra) + len(data) > _MOST_EXTRA_BYTES:
+            detail = f"The form's part {quoted(self._name)} is over 1 MiB. Send less."
+            raise InvalidError("invalid_form", detail, self._name)
+        return extra.extend(data)
 
     def _end(self) -> None:
         self.is_complete = self._parts == 1

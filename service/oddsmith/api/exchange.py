@@ -51,7 +51,7 @@ async def upload_model(
     """Takes a bundle, PMML, coefficients or a points table. A form may add a part `checks`."""
     with service.queue.upload("max_model_bytes") as upload:
         checks = bytearray()
-        filename = await receive_file(request, request.stream(), upload, checks)
+        filename = await receive_file(request, request.stream(), upload, {"checks": checks})
         order = UploadModel(
             model=name,
             options=UploadOptions(**query.model_dump(include=set(UploadOptions.model_fields))),

@@ -34,12 +34,27 @@ def _names_this_machine(host_header: bytes) -> bool:
         return False
 
 
+def this_machine(headers: dict[bytes, bytes]) -> Caller:
+    """The caller of a service that has no keys."""
+    host, origin = headers.get(b"host", b"localhost"), headers.get(b"origin")
+    if _names_this_machine(host) and (origin is None or origin.partition(b"://")[2] == host):
+        return THIS_MACHINE
+    detail = (
+        "Without keys, this service answers only its own machine. Call it as localhost and not "
+        "from another site's page, or create a key."
+    )
+    raise ForbiddenError("foreign_origin", detail)
+
+
 class Gate:
-    def __init__(self, app: ASGIApp, keyring: Keyring) -> None:
-        self._app, self._keyring = app, keyring
+    def __init__(self, app: ASGIApp, keyring: Keyring, console: ASGIApp | None) -> None:
+        """The console signs its visitors in by itself."""
+        self._app, self._keyring, self._console = app, keyring, console
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and not scope["path"].startswith("/health/"):
+            if self._console and (scope["path"] == "/" or scope["path"].startswith("/console/")):
+                return await self._console(scope, receive, send)
             try:
                 scope["caller"] = self._caller(scope)
             except OddsmithError as error:
@@ -58,14 +73,7 @@ class Gate:
             if scheme.lower() == b"basic" and scope["path"].startswith(_PAGES):
                 return self._keyring.caller(_password(secret))
             return self._keyring.caller(secret.strip() if scheme.lower() == b"bearer" else b"")
-        host, origin = headers.get(b"host", b"localhost"), headers.get(b"origin")
-        if _names_this_machine(host) and (origin is None or origin.partition(b"://")[2] == host):
-            return THIS_MACHINE
-        detail = (
-            "Without keys, this service answers only its own machine. Call it as localhost and not "
-            "from another site's page, or create a key."
-        )
-        raise ForbiddenError("foreign_origin", detail)
+        return this_machine(headers)
 
 
 def _password(credentials: bytes) -> bytes:

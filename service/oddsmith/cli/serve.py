@@ -32,6 +32,7 @@ def serve(
         bool | None,
         typer.Option(help="Run training and other jobs. Uploads are read here either way."),
     ] = None,
+    console: Annotated[bool | None, typer.Option(help="Serve the web console at /.")] = None,
 ) -> None:
     """Migrate the database and serve. Each flag is also an ODDSMITH_* variable."""
     # Server processes read their settings from the environment, so the flags go there.
@@ -100,11 +101,12 @@ def _serve(settings: "Settings") -> None:
     service.database.close()
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
     logs.configure()
+    page = "" if settings.console else "docs"
     logging.getLogger(__name__).info(
-        "Oddsmith is starting at http://%s:%d/docs", host, settings.port
+        "Oddsmith is starting at http://%s:%d/%s", host, settings.port, page
     )
     uvicorn.run(
-        "oddsmith.api.app:create_app",
+        "oddsmith.cli.application:create_app",
         factory=True,
         host=settings.host,
         port=settings.port,

@@ -72,6 +72,12 @@ def count_jobs(transaction: Transaction) -> dict[str, int]:
     return dict.fromkeys(get_args(Status), 0) | dict(found.tuples().all())
 
 
+def open_jobs(transaction: Transaction, limit: int) -> list[JobRecord]:
+    """Oldest first."""
+    query = select(jobs).where(jobs.c.status.in_(OPEN)).order_by(jobs.c.created_at).limit(limit)
+    return list(map(_record, transaction.execute(query)))
+
+
 def get_job(transaction: Transaction, job_id: str, owner: str | None = None) -> JobRecord:
     """With `owner`, anyone else's job is not found."""
     row = transaction.execute(select(jobs).where(jobs.c.id == job_id)).first()

@@ -174,6 +174,14 @@ keys = Table(
     Column("document", Text, nullable=False),
 )
 
+sessions = Table(
+    "sessions",
+    metadata,
+    Column("hash", String(64), primary_key=True),
+    Column("key_hash", String(64), nullable=False),
+    Column("expires_at", Moment, nullable=False),
+)
+
 audit = Table(
     "audit",
     metadata,

@@ -266,5 +266,12 @@ def list_versions(
     return [_version(row) for row in transaction.execute(query)]
 
 
+def version_numbers(transaction: Transaction, name: str) -> list[int]:
+    """Newest first."""
+    kept = (versions.c.model == name) & (versions.c.status != "deleted")
+    query = select(versions.c.number).where(kept).order_by(versions.c.number.desc())
+    return list(transaction.scalars(query))
+
+
 def _is(name: str, number: int) -> ColumnElement[bool]:
     return (versions.c.model == name) & (versions.c.number == number)

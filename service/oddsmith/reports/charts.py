@@ -1,12 +1,20 @@
-"""The report's charts."""
+"""The charts of the report and the console."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date
 from itertools import pairwise
+from typing import Protocol
 
+from oddsmith.bundle.dates import date_text
 from oddsmith.reports.canvas import Axis, Chart
-from oddsmith.training.summary import Characteristic, LearningPoint
+from oddsmith.scoring.curves import InputCurve
+from oddsmith.training.assessment import CutoffStudy
+from oddsmith.training.exploration import ColumnProfile, ScreenedBin, ScreenedInput
+from oddsmith.training.summary import Characteristic, LearningPoint, ScorecardBin
 from oddsmith.validation.figures import Curve, Discrimination
+from oddsmith.validation.stability import AMBER_INDEX, RED_INDEX
 
 
 def _percent(value: float) -> str:
@@ -14,7 +22,10 @@ def _percent(value: float) -> str:
 
 
 def _plain(value: float) -> str:
-    return f"{value:,.6g}" if abs(value) < 1e6 else f"{value:.2g}"
+    for size, unit in ((1e12, ""), (1e9, "bn"), (1e6, "m"), (1e4, "k")):
+        if abs(value) >= size:
+            return f"{value / (1e3 if unit == 'k' else size):.4g}{unit}" if unit else f"{value:.2g}"
+    return f"{value:,.6g}"
 
 
 def _points(curve: Curve) -> list[tuple[float, float]]:
@@ -84,17 +95,18 @@ def learning_chart(curve: Sequence[LearningPoint]) -> Chart:
     return chart
 
 
-def input_chart(shown: Characteristic) -> Chart:
+def input_chart(shown: Characteristic | ScreenedInput) -> Chart:
     """Bins go by their numbers in the table beside the chart, since labels can be long."""
-    bins = list(enumerate(shown.bins, start=1))
+    bins = list[tuple[int, ScorecardBin | ScreenedBin]](enumerate(shown.bins, start=1))
     rates = {k: b.default_rate for k, b in bins if b.default_rate is not None}
-    pds = {k: b.mean_pd for k, b in bins if b.mean_pd is not None}
+    pds = {k: pd for k, b in bins if (pd := getattr(b, "mean_pd", None)) is not None}
+    sizes = {k: getattr(b, "share", b.count) or 0.0 for k, b in bins}
     ticks = [(k, str(k)) for k, _ in bins[:: math.ceil(len(bins) / 14)]]
     y = Axis.around("default rate", (0, *rates.values(), *pds.values()), _percent)
     chart = Chart(shown.feature, Axis("bin", 0.4, len(bins) + 0.6, ticks), y)
-    fullest = max(b.share or 0.0 for b in shown.bins)
-    for k, b in bins:
-        chart.bar("mass", k - 0.4, k + 0.4, 0.6 * y.high * (b.share or 0.0) / fullest)
+    fullest = max(sizes.values())
+    for k, size in sizes.items():
+        chart.bar("mass", k - 0.4, k + 0.4, 0.6 * y.high * size / fullest)
     for style, label, values in (("second", "mean PD", pds), ("first", "default rate", rates)):
         if values:
             chart.line(
@@ -103,4 +115,98 @@ def input_chart(shown: Characteristic) -> Chart:
             chart.marks(style, values.items())
             chart.legend = {style: label} | chart.legend
     chart.legend["mass"] = "loans"
+    return chart
+
+
+def histogram_chart(column: ColumnProfile) -> Chart | None:
+    if (bars := column.histogram) is None or bars.edges[0] == bars.edges[-1]:
+        return None
+    y = Axis.around("rows", (0, *bars.counts), _plain)
+    chart = Chart(column.name, Axis.around("value", bars.edges, _plain), y)
+    for (start, end), count in zip(pairwise(bars.edges), bars.counts, strict=True):
+        chart.bar("first", start, end, count)
+    return chart
+
+
+def curve_chart(curve: InputCurve, own: float, has_pd: bool) -> Chart:
+    """`own` is the applicant's PD, or else points."""
+    points = [(point.value, point.pd if has_pd else point.points) for point in curve.points]
+    heights = [own, *(height for _, height in points)]
+    x = Axis.around("value", (value for value, _ in points), _plain)
+    if curve.spec.type == "date":
+        ends = (points[0][0], points[-1][0] + 1)
+        x = Axis("date", *ends, [(ends[0] + (ends[1] - ends[0]) * k, "") for k in (0.15, 0.85)])
+        x = replace(x, ticks=[(at, date_text(round(at))) for at, _ in x.ticks])
+    y = (
+        Axis.around("PD", (0, *heights), _percent)
+        if has_pd
+        else Axis.around("points", heights, _plain)
+    )
+    chart = Chart(curve.spec.name, x, y)
+    chart.line("first", points)
+    if points[0][0] <= curve.own <= points[-1][0] and curve.spec.is_ordinary(curve.own):
+        chart.marks("second large", [(curve.own, own)])
+    return chart
+
+
+def cutoff_charts(study: CutoffStudy) -> list[Chart]:
+    found, x = [], Axis.around("approval rate", (0, 1), _percent)
+    steps = sorted((*study.strategy, study.chosen), key=lambda each: each.approval_rate)
+    for title, key, text in (
+        ("Default rate among the approved", "default_rate", _percent),
+        ("Cost per applicant", "cost", _plain),
+    ):
+        points = [(each.approval_rate, getattr(each, key) or 0.0) for each in steps]
+        y = Axis.around(key.replace("_", " "), (0, *(height for _, height in points)), text)
+        found.append(chart := Chart(title, x, y))
+        chart.line("first", points)
+        chart.marks("second large", [(study.chosen.approval_rate, getattr(study.chosen, key) or 0)])
+    return found
+
+
+class _Period(Protocol):
+    @property
+    def version(self) -> int: ...
+    @property
+    def start(self) -> date: ...
+
+
+def drift_charts(periods: Sequence[_Period]) -> list[Chart]:
+    found = (
+        _trend(periods, "Stability of the score", "psi", "PSI", _plain, (AMBER_INDEX, RED_INDEX)),
+        _trend(periods, "Mean PD", "mean_pd", "PD", _percent),
+        _trend(periods, "Approval rate", "approval_rate", "approved", _percent),
+        _trend(periods, "Volume", "volume", "decisions", _plain),
+    )
+    return [chart for chart in found if chart]
+
+
+def _trend(
+    periods: Sequence[_Period],
+    title: str,
+    key: str,
+    label: str,
+    text: Callable[[float], str],
+    guides: Sequence[float] = (),
+) -> Chart | None:
+    """Each version has a line of its own."""
+    values = ((each.version, each.start.toordinal(), getattr(each, key)) for each in periods)
+    known = [value for value in values if value[2] is not None]
+    if not known:
+        return None
+    days = sorted({day for _, day, _ in known})
+    margin = max((days[-1] - days[0]) / 20, 0.5)
+    shown = days[:: math.ceil(len(days) / 4)]
+    ticks = [(float(day), f"{date.fromordinal(day):%d %b}") for day in shown]
+    x = Axis("start of the period", days[0] - margin, days[-1] + margin, ticks)
+    heights = (0, *guides, *(y for _, _, y in known))
+    chart = Chart(title, x, Axis.around(label, heights, text))
+    for guide in guides:
+        chart.line("guide", [(x.low, guide), (x.high, guide)])
+    for i, version in enumerate(sorted({version for version, _, _ in known}, reverse=True)):
+        style = ("first", "second", "guide")[min(i, 2)]
+        points = sorted((float(day), y) for own, day, y in known if own == version)
+        chart.line(style, points)
+        chart.marks(style, points)
+        chart.legend[style] = f"version {version}" if i < 2 else "earlier"
     return chart

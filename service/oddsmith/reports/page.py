@@ -1,18 +1,15 @@
 """Renders the report."""
 
 import json
-import math
 from collections.abc import Sequence
-from functools import cache
+from dataclasses import dataclass
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
-from oddsmith.bundle.base import number_text
 from oddsmith.registry.datasets import Dataset
 from oddsmith.registry.validations import Validation
 from oddsmith.registry.versions import Version
-from oddsmith.reports import canvas, charts
 from oddsmith.reports.lights import LIGHTS, Trial
+from oddsmith.reports.templating import templates
+from oddsmith.training.recipe import Recipe
 from oddsmith.training.summary import Characteristic
 
 _METHODS = {
@@ -26,13 +23,24 @@ _METHODS = {
 _BACK_TESTS_IN_FULL = 3
 
 
-def render_report(
-    version: Version,
-    aliases: Sequence[str],
-    dataset: Dataset | None,
-    back_tests: Sequence[Validation],
-) -> str:
-    """`back_tests` come newest first."""
+@dataclass(frozen=True)
+class Dossier:
+    """All that is on record about a version."""
+
+    version: Version
+    aliases: Sequence[str]
+    dataset: Dataset | None
+    back_tests: Sequence[Validation]
+    """Newest first."""
+
+
+def render_report(dossier: Dossier) -> str:
+    return templates().get_template("report.html").render(report_context(dossier))
+
+
+def report_context(dossier: Dossier) -> dict[str, object]:
+    """What the report's templates read."""
+    version, back_tests = dossier.version, dossier.back_tests
     fitted = held_out = auc = None
     if version.in_sample and (size := version.statistics):
         fitted = Trial("In-sample", version.in_sample, size.rows, size.defaults, in_sample=True)
@@ -45,25 +53,27 @@ def render_report(
     ]
     own = [trial] if (trial := held_out or fitted) else []
     latest = [trial for trial in tested if not trial.in_sample][:1] or tested[: not own]
-    recipe = version.recipe and version.recipe.model_dump(mode="json", exclude_defaults=True)
-    if recipe and recipe.get("features", ()) is None:
-        del recipe["features"]
-    return (
-        _templates()
-        .get_template("report.html")
-        .render(
-            version=version,
-            aliases=aliases,
-            dataset=dataset,
-            recipe=json.dumps(recipe, ensure_ascii=False, indent=1) if recipe else None,
-            inputs=_shown_inputs(version),
-            headline=own + latest,
-            all_trials=[trial for trial in (held_out, *tested, fitted) if trial],
-            own_trials=own,
-            back_tests=list(zip(tested, back_tests, strict=True))[:_BACK_TESTS_IN_FULL],
-            lights=LIGHTS,
-        )
-    )
+    return {
+        "version": version,
+        "aliases": dossier.aliases,
+        "dataset": dossier.dataset,
+        "recipe": version.recipe and recipe_text(version.recipe),
+        "inputs": _shown_inputs(version),
+        "headline": own + latest,
+        "all_trials": [trial for trial in (held_out, *tested, fitted) if trial],
+        "own_trials": own,
+        "back_tests": list(zip(tested, back_tests, strict=True))[:_BACK_TESTS_IN_FULL],
+        "lights": LIGHTS,
+    }
+
+
+def recipe_text(recipe: Recipe) -> str:
+    """Without the keys that are at their defaults."""
+    given = recipe.model_dump(mode="json", exclude_defaults=True)
+    if recipe.features is None:
+        given.pop("features", None)
+    first = {key: given[key] for key in ("dataset", "target", "family")}
+    return json.dumps(first | given, ensure_ascii=False, indent=1)
 
 
 def _title(back_test: Validation) -> str:
@@ -83,42 +93,3 @@ def _shown_inputs(version: Version) -> list[Characteristic]:
         kept = tuple(each for each in bins if each.count or each.points is not None)
         found.append(own.model_copy(update={"bins": kept, "shape": shown.shape}))
     return found
-
-
-def _figure(value: float | None, spec: str = ".3f") -> str:
-    if value is None:
-        return "–"
-    text = format(value, spec)
-    return text.replace("-", "−") if text.strip("-0.%") else text.lstrip("-")
-
-
-def _percent(value: float | None) -> str:
-    """Small PDs keep two digits."""
-    digits = (
-        1 if not value or value >= 0.1 else min(max(1 - math.floor(math.log10(100 * value)), 2), 6)
-    )
-    return _figure(value, f".{digits}%")
-
-
-def _p_value(value: float | None) -> str:
-    return "< 0.001" if value is not None and value < 0.001 else _figure(value)
-
-
-@cache
-def _templates() -> Environment:
-    environment = Environment(
-        loader=PackageLoader("oddsmith.reports"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "figure": _figure,
-        "percent": _percent,
-        "p_value": _p_value,
-        "loans": lambda count: _figure(count, ",.0f"),
-        "exact": number_text,
-    }
-    environment.globals |= {"canvas": canvas, "charts": charts, "ln2": math.log(2)}
-    return environment

@@ -10,7 +10,7 @@ from oddsmith.errors import Notice
 from oddsmith.training.options import Label
 from oddsmith.training.policy_spec import PolicySpec
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.summary import RowCounts
+from oddsmith.training.summary import Characteristic, RowCounts
 from oddsmith.validation.cutoff_rules import COSTS, CutoffRule, Referral, RuleName, Strategy
 from oddsmith.validation.figures import ChiSquareTest, Performance, Stability
 
@@ -76,6 +76,8 @@ class CutoffRequest(OutcomeSpec, CutoffRule):
     rule: RuleName = "minimum_error"
     dataset: str | None = None
     """Without it, the held-out scores of the version's validation, or else the training data."""
+    pd: Probability | None = None
+    """Tries this cut-off, instead of finding one by a `rule`."""
 
     @model_validator(mode="after")
     def _has_data_for_its_outcomes(self) -> Self:
@@ -83,7 +85,15 @@ class CutoffRequest(OutcomeSpec, CutoffRule):
             getattr(self, k) is not None for k in OutcomeSpec.model_fields
         ):
             raise ValueError("to say where the outcomes are, give a dataset too")
+        if self.pd is not None and self.rule != "minimum_error":
+            raise ValueError("give either pd, or a rule that finds one")
         return self
+
+
+class TriedBins(Frozen):
+    characteristic: Characteristic
+    percentiles: tuple[float, ...]
+    """Short numbers near them, which make good edges."""
 
 
 class CutoffStudy(Frozen):

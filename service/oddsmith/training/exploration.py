@@ -41,6 +41,7 @@ class ColumnProfile(Frozen):
     percentiles: dict[str, float] | None = None
     histogram: Histogram | None = None
     top_categories: tuple[CategoryCount, ...] | None = None
+    """The ten most frequent. A column of numbers has them if it has no more values than that."""
     sentinels: tuple[float, ...] = ()
     """Values that look like codes, and may belong in a recipe's `special_values`."""
     hints: tuple[Notice, ...] = ()

@@ -143,12 +143,11 @@ def _fine_input(
     sample: Sample, variable: Variable, feature: Feature, spec: BinningSpec, limits: Limits
 ) -> FineInput:
     share = limits.min_share if spec.min_share is None else spec.min_share
-    if feature.groups is not None:
-        bins = _manual_groups(variable, feature)
+    is_manual = feature.cuts is not None or feature.groups is not None
+    if is_manual:
+        bins = given_bins(variable, feature)
     elif variable.type == "category":
         bins = _frequent_categories(variable, sample.category_counts(variable), spec.min_rows)
-    elif feature.cuts is not None:
-        bins = range_bins(variable, feature.edges)
     else:
         tail_rows = max(spec.min_rows, math.ceil(share * len(sample)))
         bins = range_bins(
@@ -164,7 +163,7 @@ def _fine_input(
         bins=bins,
         positions=positions,
         tally=tally,
-        is_manual=feature.cuts is not None or feature.groups is not None,
+        is_manual=is_manual,
         shape=None if shape == "auto" or variable.type == "category" else shape,
         max_bins=feature.max_bins or spec.max_bins,
         min_rows=max(spec.min_rows, share * rows),
@@ -179,7 +178,9 @@ def _frequent_categories(variable: Variable, counts: FloatArray, min_rows: int) 
     return group_bins([[label] for label in labels[:frequent]], labels[frequent:])
 
 
-def _manual_groups(variable: Variable, feature: Feature) -> list[Bin]:
+def given_bins(variable: Variable, feature: Feature) -> list[Bin]:
+    if variable.type != "category":
+        return range_bins(variable, feature.edges)
     groups = [[category_named(variable, label) for label in g] for g in feature.groups or ()]
     grouped = [label for group in groups for label in group]
     if twice := next((label for label in grouped if grouped.count(label) > 1), None):

@@ -15,6 +15,7 @@ from oddsmith.training.parted_table import Survey
 from oddsmith.training.usable import unusable
 
 # Those that Löffler and Posch (2011) tabulate, and the quartiles.
+_MOST_LISTED = 10
 _PERCENTILES = (0.5, 1, 5, 25, 50, 75, 95, 99, 99.5)
 _ALL_NINES = re.compile(r"-?9+[6-9](\.9+)?")
 
@@ -28,7 +29,7 @@ def _profile(table: Table, info: ColumnInfo) -> ColumnProfile:
     found: dict[str, object] = {"distinct": 0}
     hints = []
     if count and info.type in ("text", "boolean"):
-        distinct, top = table.most_frequent(name, 10)
+        distinct, top = table.most_frequent(name, _MOST_LISTED)
         found = {
             "distinct": distinct,
             "top_categories": [CategoryCount(value=v, count=n) for v, n in top],
@@ -46,6 +47,12 @@ def _profile(table: Table, info: ColumnInfo) -> ColumnProfile:
         else:
             sentinels = _sentinels(x, values)
             found |= _numeric(x) | {"sentinels": sentinels}
+            if len(values) <= _MOST_LISTED:
+                counts = np.diff(np.searchsorted(x, values), append=count)
+                found["top_categories"] = [
+                    CategoryCount(value=number_text(values[i]), count=int(counts[i]))
+                    for i in np.argsort(-counts, kind="stable")
+                ]
             if sentinels:
                 codes = ", ".join(map(number_text, sentinels))
                 message = (

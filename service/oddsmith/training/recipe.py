@@ -1,6 +1,7 @@
 """The recipe: all that is needed to make a version from a data set."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, field_serializer
 
@@ -100,3 +101,18 @@ class RecipeOptions(PolicySpec):
 
 class Recipe(RecipeOptions):
     family: FamilyName
+
+    def with_features(self, features: Sequence[Feature]) -> Self:
+        """Less the derived inputs that these have no use for."""
+        names = {feature.column for feature in features}
+        derived = tuple(spec for spec in self.derived if spec.name in names)
+        unused, special = {spec.name for spec in self.derived} - names, self.special_values
+        if isinstance(special, dict):
+            special = {name: own for name, own in special.items() if name not in unused}
+        changes: dict[str, object] = {
+            "features": tuple(features),
+            "derived": derived,
+            "special_values": special,
+        }
+        changes["exclude"] = tuple(name for name in self.exclude if name not in unused)
+        return self.model_copy(update=changes)

@@ -15,7 +15,7 @@ from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.points import with_points
 from oddsmith.training.policy import calibrated, with_decisions
 from oddsmith.training.policy_spec import ScaleSpec
-from oddsmith.training.preparation import prepare
+from oddsmith.training.preparation import Prepared, prepare
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.sample import Sample
 from oddsmith.training.selection import selected_fit
@@ -44,11 +44,7 @@ def train(
 ) -> Trained:
     recipe = completed(recipe)
     prepared = prepare(table, recipe)
-    sample, splitter = prepared.sample, None
-    if recipe.validation is not None:
-        splitter = Splitter.of(table, recipe.validation, prepared.outcomes, recipe.seed)
-        if not recipe.validation.refit:
-            sample = _fitting_part(sample, splitter)
+    sample, splitter = fitting_sample(table, recipe, prepared)
 
     progress(0.1, "fitting")
     fit = selected_fit(FAMILIES[recipe.family], sample, recipe, max_terms)
@@ -147,9 +143,17 @@ def _warn_of_weights(sample: Sample, summary: Summary, remarks: Remarks) -> None
         remarks.warn("weights_as_counts", "weight", message)
 
 
-def _fitting_part(sample: Sample, splitter: Splitter) -> Sample:
-    part = sample.take(next(iter(splitter)).fitting)
+def fitting_sample(
+    table: PartedTable, recipe: Recipe, prepared: Prepared
+) -> tuple[Sample, Splitter | None]:
+    """The rows that the version itself is fitted on, and how its validation splits them all."""
+    if recipe.validation is None:
+        return prepared.sample, None
+    splitter = Splitter.of(table, recipe.validation, prepared.outcomes, recipe.seed)
+    if recipe.validation.refit:
+        return prepared.sample, splitter
+    part = prepared.sample.take(next(iter(splitter)).fitting)
     if not part.has_both_classes:
         detail = "The rows that are not held out have one class. Hold out fewer, or set `refit`."
         raise InvalidError("one_class", detail, "validation")
-    return part
+    return part, splitter

@@ -22,10 +22,11 @@ _ROUNDING = 1e-12
 class Cutoffs:
     """Entry k of each array is what comes of approving the k safest PDs."""
 
-    def __init__(self, scored: Scored, rule: CutoffRule) -> None:
+    def __init__(self, scored: Scored, rule: CutoffRule, given: float | None = None) -> None:
+        """A `given` PD takes the place of the one that the rule would choose."""
         if rule.rule not in _NEED_NO_OUTCOMES:
             scored.require_both_classes(f"The rule {rule.rule}")
-        self._scored, self._rule = scored, rule
+        self._scored, self._rule, self._given = scored, rule, given
         goods, bads = (_running(each) for each in (scored.population_goods, scored.bads))
         total, (loss, gain) = goods[-1] + bads[-1], rule.costs
         self._approval_rates = (goods + bads) / total
@@ -45,7 +46,7 @@ class Cutoffs:
         rule, scored = self._rule, self._scored
         match rule.rule:
             case "minimum_error":
-                return 0.5
+                return self._given or 0.5
             case "minimum_risk":
                 return rule.costs[1] / sum(rule.costs)
             case "weighted_mean":

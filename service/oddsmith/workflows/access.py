@@ -119,18 +119,22 @@ class Keyring:
             self.is_locked = self.is_locked or bool(keys)
 
     def caller(self, secret: bytes) -> Caller:
-        caller = self._callers.get(hashed(secret))
-        if caller is None or caller.expires <= time.time():
+        if (caller := self.holder(hashed(secret))) is None:
             cause = (
-                "Send a key"
-                if not secret
-                else "This key is unknown, revoked or expired. Send another"
+                "This key is unknown, revoked or expired. Send another" if secret else "Send a key"
             )
             raise UnauthorizedError(
                 "unauthorized",
                 f"{cause} as `Authorization: Bearer KEY`. An admin creates one with `oddsmith keys "
                 f"create`.",
             )
+        return caller
+
+    def holder(self, key_hash: str) -> Caller | None:
+        """Of a key that is in force. The request counts against its rate limit."""
+        caller = self._callers.get(key_hash)
+        if caller is None or caller.expires <= time.time():
+            return None
         if caller.allowance:
             caller.allowance.spend()
         return caller

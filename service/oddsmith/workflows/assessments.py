@@ -1,4 +1,4 @@
-"""The jobs that judge versions: back-tests, studies of cut-offs and comparisons."""
+"""The jobs that judge versions: back-tests, studies of cut-offs and bins, and comparisons."""
 
 from itertools import combinations
 from typing import Literal
@@ -19,9 +19,10 @@ from oddsmith.training.comparison import Entry, contender, pair
 from oddsmith.training.contest import hold_contest
 from oddsmith.training.estimates import held_out_scored
 from oddsmith.training.loans import read_loans
+from oddsmith.training.rebinning import try_bins
 from oddsmith.validation.cutoffs import Cutoffs
 from oddsmith.workflows.datasets import open_dataset
-from oddsmith.workflows.orders import BackTest, Compare, CompareFamilies, StudyCutoffs
+from oddsmith.workflows.orders import BackTest, Compare, CompareFamilies, StudyCutoffs, TryBins
 
 
 def _load(attempt: Attempt, model: str, number: int) -> tuple[Version, Bundle]:
@@ -76,7 +77,7 @@ def study_cutoffs(attempt: Attempt, order: StudyCutoffs) -> None:
         raise InvalidError("dataset_needed", detail, "dataset")
 
     scored.require_both_classes("A study of cut-offs")
-    cutoffs = Cutoffs(scored, request)
+    cutoffs = Cutoffs(scored, request, request.pd)
     study = CutoffStudy(
         model=version.model,
         version=version.version,
@@ -88,6 +89,12 @@ def study_cutoffs(attempt: Attempt, order: StudyCutoffs) -> None:
         warnings=tuple(notices),
     )
     attempt.finish(lambda _: study)
+
+
+def count_bins(attempt: Attempt, order: TryBins) -> None:
+    _, table = open_dataset(attempt, order.recipe.dataset)
+    tried = try_bins(table, order.recipe, order.feature)
+    attempt.finish(lambda _: tried)
 
 
 def compare_families(attempt: Attempt, order: CompareFamilies) -> None:

@@ -30,6 +30,7 @@ HANDLERS = dict(
         _handler(orders.Revise, versions.revise_version),
         _handler(orders.BackTest, assessments.validate_version),
         _handler(orders.StudyCutoffs, assessments.study_cutoffs),
+        _handler(orders.TryBins, assessments.count_bins),
         _handler(orders.Compare, assessments.compare_versions),
         _handler(orders.CompareFamilies, assessments.compare_families),
         _handler(orders.Monitor, monitoring.monitor),

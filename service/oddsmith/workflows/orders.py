@@ -13,6 +13,7 @@ from oddsmith.tables.description import ReadOptions
 from oddsmith.training.assessment import BackTestRequest, CutoffRequest, Revision
 from oddsmith.training.contest_figures import ContestRequest
 from oddsmith.training.exploration import ScreeningRequest
+from oddsmith.training.options import Feature
 from oddsmith.training.recipe import Recipe
 from oddsmith.workflows.monitoring_figures import Period
 from oddsmith.workflows.service import Service
@@ -75,6 +76,12 @@ class StudyCutoffs(Order):
     model: str
     version: int
     request: CutoffRequest
+
+
+class TryBins(Order):
+    kind = "bins"
+    recipe: Recipe
+    feature: Feature
 
 
 class Compare(Order):

@@ -7,12 +7,12 @@ from oddsmith.registry.database import Database
 from oddsmith.registry.datasets import get_dataset
 from oddsmith.registry.validations import list_validations
 from oddsmith.registry.versions import get_model, get_version
-from oddsmith.reports.page import render_report
+from oddsmith.reports.page import Dossier
 
 _MOST_BACK_TESTS = 100
 
 
-def version_report(database: Database, name: str, number: int) -> str:
+def dossier_of(database: Database, name: str, number: int) -> Dossier:
     with database.read() as transaction:
         version, dataset = get_version(transaction, name, number), None
         aliases = [a for a, v in get_model(transaction, name).aliases.items() if v == number]
@@ -20,4 +20,4 @@ def version_report(database: Database, name: str, number: int) -> str:
         if version.recipe is not None:
             with suppress(NotFoundError):
                 dataset = get_dataset(transaction, version.recipe.dataset).dataset
-    return render_report(version, aliases, dataset, back_tests)
+    return Dossier(version, aliases, dataset, back_tests)

@@ -1,0 +1,1 @@
+"""The web console: pages in and out, over the same workflows and roles as the API."""

@@ -1,0 +1,119 @@
+"""Puts the console together: its pages, its files, and the headers of every answer."""
+
+import re
+from importlib.resources import files
+from urllib.parse import urlencode
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from oddsmith.api.routing import Running
+from oddsmith.bundle.faults import invalid_request
+from oddsmith.console import bins, cutoff, data, models, operation, records, training, what_if
+from oddsmith.console.entrance import sign_in, sign_out
+from oddsmith.console.visits import Pages, Sent, SignInNeededError, go_to, render
+from oddsmith.errors import FULL_DISK, OddsmithError, Problem, problem
+from oddsmith.workflows.service import Service
+
+_HEADERS = {
+    b"content-security-policy": b"default-src 'none'; script-src 'self'; style-src 'self'; "
+    b"img-src 'self'; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+    b"frame-ancestors 'none'",
+    b"x-content-type-options": b"nosniff",
+    b"referrer-policy": b"same-origin",
+    b"cache-control": b"no-store",
+}
+_ASSETS = {
+    "figures.css": ("oddsmith.reports", "templates", "text/css"),
+    "console.css": ("oddsmith.console", "static", "text/css"),
+    "console.js": ("oddsmith.console", "static", "text/javascript"),
+    "icon.svg": ("oddsmith.console", "static", "image/svg+xml"),
+}
+
+pages = Pages()
+
+
+@pages.get("/console/static/{name}")
+def asset(request: Request, name: str) -> Response:
+    if name not in _ASSETS:
+        raise HTTPException(404)
+    request.scope["is_routine"] = True
+    package, folder, media_type = _ASSETS[name]
+    return Response((files(package) / folder / name).read_bytes(), media_type=media_type)
+
+
+@pages.page("/console/sign-in")
+def sign_in_page(request: Request, service: Running, form: Sent) -> Response:
+    is_own = re.fullmatch(r"/console/[\w/-]*(\?[\w=&%+.-]*)?", form["next"], re.ASCII)
+    response = go_to(form["next"] if is_own else "/")
+    if not service.keyring.is_locked:
+        return response
+    if request.method == "POST":
+        with form.catching():
+            sign_in(service, request, form["key"].strip(), response)
+            return response
+    form.drop("key")
+    return render(request, "sign_in.html", form.problem, form=form, pending=None)
+
+
+@pages.post("/console/sign-out")
+def sign_out_page(request: Request, service: Running, _: Sent) -> Response:
+    sign_out(service, request, response := go_to("/console/sign-in"))
+    return response
+
+
+def _install_error_pages(app: FastAPI) -> None:
+    def page(request: Request, found: Problem) -> Response:
+        return render(request, "error.html", found, found=found)
+
+    @app.exception_handler(SignInNeededError)
+    def stranger(request: Request, _: SignInNeededError) -> Response:
+        wanted = request.url.path + (f"?{request.url.query}" if request.url.query else "")
+        return go_to("/console/sign-in" + f"?{urlencode({'next': wanted})}" * (wanted != "/"))
+
+    @app.exception_handler(OddsmithError)
+    def refused(request: Request, error: OddsmithError) -> Response:
+        return page(request, error.problem)
+
+    @app.exception_handler(RequestValidationError)
+    def invalid(request: Request, error: RequestValidationError) -> Response:
+        return page(request, invalid_request(error.errors(), None).problem)
+
+    @app.exception_handler(HTTPException)
+    def unrouted(request: Request, error: HTTPException) -> Response:
+        detail = "There is no such page. Choose one from the menu."
+        return page(request, problem(error.status_code, "route_not_found", detail))
+
+    @app.exception_handler(ClientDisconnect)
+    def hung_up(request: Request, _: ClientDisconnect) -> Response:
+        return page(request, problem(400, "incomplete_request", "The form was cut short."))
+
+    @app.exception_handler(Exception)
+    def failed(request: Request, error: Exception) -> Response:
+        if isinstance(error, OSError) and error.errno in FULL_DISK:
+            return page(request, problem(507, "disk_full", "The server's disk is full."))
+        detail = "The service failed by a fault of its own. Its log has the cause."
+        return page(request, problem(500, "internal_error", detail))
+
+
+def create_console(service: Service) -> ASGIApp:
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app.state.service = service
+    app.include_router(pages)
+    for module in (data, training, models, bins, cutoff, what_if, operation, records):
+        app.include_router(module.pages)
+    _install_error_pages(app)
+
+    async def console(scope: Scope, receive: Receive, send: Send) -> None:
+        async def guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                own = dict(message["headers"])
+                message["headers"] += [pair for pair in _HEADERS.items() if pair[0] not in own]
+            await send(message)
+
+        await app(scope, receive, guarded)
+
+    return console

@@ -1,0 +1,85 @@
+"""The page on which a cut-off is moved, priced, and kept as a new version."""
+
+from fastapi import Response
+
+from oddsmith.api.bodies import validated
+from oddsmith.api.routing import Name, Resolved
+from oddsmith.bundle.links import LOGIT
+from oddsmith.console.data import dataset_choices
+from oddsmith.console.forms import Form, given, percent_text
+from oddsmith.console.models import VERSION, version_context
+from oddsmith.console.training import go_to_version
+from oddsmith.console.visits import Pages, Visiting
+from oddsmith.errors import InvalidError
+from oddsmith.registry.versions import Version
+from oddsmith.training.assessment import CutoffRequest, CutoffStudy, Revision
+from oddsmith.validation.cutoff_rules import COSTS
+from oddsmith.workflows.orders import Revise, StudyCutoffs
+
+pages = Pages()
+
+
+@pages.page(f"{VERSION}/cutoff")
+def cutoff(visit: Visiting, name: Name, number: Resolved) -> Response:
+    version, context = version_context(visit, name, number)
+    form, study = visit.form, None
+    if visit.request.method == "GET":
+        _start_from(version, form)
+    # The control that was last touched sets the cut-off, and the others follow.
+    if form["changed"] in ("approval_rate", "pd"):
+        form["by"] = form["changed"]
+
+    def revision() -> Revise:
+        band = given(pd=_pd(form), refer=form.share("refer"))
+        if band.get("refer", 0) >= band["pd"]:
+            raise InvalidError("invalid_request", "Keep this below the cut-off's PD.", "refer")
+        return Revise(model=name, version=number, revision=validated(Revision, {"cutoff": band}))
+
+    with form.catching():
+        if made := visit.task("revise_version", revision, Version):
+            return go_to_version(made)
+    with form.catching():
+        if visit.may("study_cutoffs") and (version.recipe or form["dataset"]):
+            order = StudyCutoffs(model=name, version=number, request=_request(form))
+            study = visit.study("study_cutoffs", order, CutoffStudy)
+    if study and form["by"] != "pd":
+        form["pd"] = percent_text(study.chosen.pd)
+    if study and form["by"] != "approval_rate":
+        form["approval_rate"] = str(min(max(round(100 * study.chosen.approval_rate), 1), 99))
+    return visit.show("cutoff.html", study=study, datasets=dataset_choices(visit), **context)
+
+
+def _start_from(version: Version, form: Form) -> None:
+    form["missed_default_cost"], form["false_alarm_cost"] = "5", "1"
+    form["by"], form["approval_rate"] = "approval_rate", "80"
+    if (own := version.cutoff) is None or version.link is None:
+        return
+    form["by"], scale = "pd", version.scale
+    for field, bound in (("pd", own.pd or own.points), ("refer", own.refer)):
+        if bound is not None and own.pd is not None:
+            form[field] = percent_text(bound)
+        elif bound is not None:
+            # A hair on the risky side, so that exactly these points are still approved.
+            pd = LOGIT.pd((scale.offset - bound) / scale.factor)
+            form[field] = percent_text(float(f"{pd * (1 + 1e-8):.10g}"))
+
+
+def _pd(form: Form) -> float:
+    if (pd := form.share("pd")) is None:
+        raise InvalidError("invalid_request", "Give a PD, or move the slider.", "pd")
+    return pd
+
+
+def _request(form: Form) -> CutoffRequest:
+    keys = given(**{key: form.number(key) for key in COSTS})
+    if missing := [key for key in COSTS if key not in keys]:
+        raise InvalidError("invalid_request", "Give an amount above 0.", *missing)
+    if form["dataset"]:
+        keys |= given(dataset=form["dataset"], target=form.text("target"), bad=form.text("bad"))
+    if form["by"] == "pd":
+        keys["pd"] = _pd(form)
+    elif form["by"] == "profit":
+        keys["rule"] = "profit"
+    else:
+        keys |= {"rule": "approval_rate", "approval_rate": form.share("approval_rate")}
+    return validated(CutoffRequest, keys)

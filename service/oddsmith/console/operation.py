@@ -1,0 +1,90 @@
+"""The pages on which a model goes live, and is watched."""
+
+import re
+from datetime import timedelta
+from typing import get_args
+
+from fastapi import Response
+
+from oddsmith.api.bodies import validated
+from oddsmith.api.routing import Name
+from oddsmith.console.forms import Form
+from oddsmith.console.models import MODEL
+from oddsmith.console.visits import Pages, Visiting
+from oddsmith.errors import InvalidError
+from oddsmith.registry import aliases, versions
+from oddsmith.registry.schema import now
+from oddsmith.workflows.loaded import CHALLENGER, PRODUCTION
+from oddsmith.workflows.monitoring_figures import Monitoring, Period
+from oddsmith.workflows.orders import Monitor
+from oddsmith.workflows.promotion import Promotion, Rollback, move
+
+pages = Pages()
+
+_DAYS = ("7", "30", "90", "365")
+_HISTORY = 50
+
+
+@pages.page(f"{MODEL}/releases")
+def releases(visit: Visiting, name: Name) -> Response:
+    form, service, moved = visit.form, visit.service, None
+    with form.catching():
+        if visit.pressed("promote", "promote"):
+            keys = _move_keys(form) | {"version": form["version"]}
+            moved = move(
+                service, name, form["alias"], validated(Promotion, keys), visit.caller.name
+            )
+        elif visit.pressed("roll_back", "roll_back"):
+            request = validated(Rollback, _move_keys(form))
+            moved = move(service, name, form["alias"], request, visit.caller.name)
+    if moved:
+        form.drop("comment")
+    with service.database.read() as transaction:
+        model = versions.get_model(transaction, name)
+        numbers = [str(number) for number in versions.version_numbers(transaction, name)]
+        names = list(dict.fromkeys([PRODUCTION, CHALLENGER, "staging", *model.aliases]))
+        history = [
+            change
+            for alias in names
+            for change in aliases.alias_history(transaction, name, alias, None, _HISTORY)
+        ]
+    form.choice("version", numbers, str(model.latest_version))
+    form.choice("alias", names, PRODUCTION)
+    history.sort(key=lambda change: -change.id)
+    return visit.show(
+        "releases.html",
+        model=model,
+        numbers=numbers,
+        names=names,
+        history=history[:_HISTORY],
+        moved=moved,
+    )
+
+
+def _move_keys(form: Form) -> dict[str, object]:
+    """With the version that the page showed, so that nobody undoes a move they have not seen."""
+    seen = form[f"seen.{form['alias']}"]
+    if not re.fullmatch(versions.NAME_PATTERN, form["alias"]) or not re.fullmatch(
+        "[0-9]{1,9}", seen
+    ):
+        raise InvalidError("invalid_form", "Choose an alias from the list.", "alias")
+    return {"comment": form.text("comment"), "expected_version": int(seen)}
+
+
+@pages.page(f"{MODEL}/drift")
+def drift(visit: Visiting, name: Name) -> Response:
+    form, found = visit.form, None
+    visit.service.log.settle()
+    with visit.service.database.read() as transaction:
+        model = versions.get_model(transaction, name)
+    since = now() - timedelta(int(form.choice("days", _DAYS, "30")))
+    keys = {
+        "model": name,
+        "version": None,
+        "period": form.choice("period", get_args(Period), "day"),
+        "since": since.replace(hour=0, minute=0, second=0, microsecond=0),
+        "until": None,
+    }
+    with form.catching():
+        found = visit.study("monitor_model", validated(Monitor, keys), Monitoring)
+    return visit.show("drift.html", model=model, found=found, days=_DAYS)

@@ -1,0 +1,92 @@
+"""The pages of the decision log, the audit trail and keys."""
+
+import re
+from datetime import timedelta
+from typing import Annotated, get_args
+
+from fastapi import Path, Response
+
+from oddsmith.api import decisions, governance
+from oddsmith.api.bodies import validated
+from oddsmith.api.routing import NumericCursor
+from oddsmith.console.entrance import sign_in
+from oddsmith.console.forms import Form, given
+from oddsmith.console.visits import Pages, Visiting, go_to
+from oddsmith.errors import InvalidError
+from oddsmith.registry.decisions import Purpose
+from oddsmith.registry.keys import HOLDER_PATTERN, KeyRequest, Role
+from oddsmith.registry.schema import now
+from oddsmith.registry.versions import NAME_PATTERN
+from oddsmith.workflows import replay
+from oddsmith.workflows.access import Caller
+
+pages = Pages()
+
+_DECISION_ID = "[0-9a-f]{32}"
+
+
+@pages.page("/console/decisions")
+def decision_list(visit: Visiting) -> Response:
+    form, page = visit.form, None
+    form.choice("purpose", get_args(Purpose))
+    with form.catching():
+        keys = given(**{key: form.text(key) for key in ("id", "model", "purpose", "cursor")})
+        query = validated(decisions.DecisionQuery, keys | {"limit": 50})
+        page = decisions.list_decisions(visit.service, query)
+        if not page.items and re.fullmatch(_DECISION_ID, query.id or ""):
+            return go_to(f"/console/decisions/{replay.find(visit.service, keys['id']).decision_id}")
+    return visit.show("decisions.html", page=page, purposes=get_args(Purpose))
+
+
+@pages.page("/console/decisions/{id}")
+def decision(visit: Visiting, id: Annotated[str, Path(pattern=NAME_PATTERN)]) -> Response:
+    entry, replayed = replay.find(visit.service, id), None
+    with visit.form.catching():
+        if visit.pressed("replay", "replay_decision"):
+            replayed = replay.replay(visit.service, id)
+    return visit.show("decision.html", entry=entry, replayed=replayed)
+
+
+@pages.page("/console/audit")
+def audit(visit: Visiting, cursor: NumericCursor = None) -> Response:
+    page = governance.list_audit(visit.service, visit.form.text("subject"), cursor, 50)
+    return visit.show("audit.html", page=page)
+
+
+@pages.page("/console/keys")
+def keys(visit: Visiting) -> Response:
+    form, service, made = visit.form, visit.service, None
+    visit.caller.require("administer")
+    is_first = not service.keyring.is_locked
+    roles = ("admin",) if is_first else get_args(Role)
+    form.choice("role", roles, "admin" if is_first else "analyst")
+    with form.catching():
+        if visit.pressed("revoke", "revoke_key"):
+            governance.revoke_key(service, visit.call, form["revoke"])
+            return go_to("/console/keys")
+        if visit.pressed("create", "create_key"):
+            made = governance.create_key(service, visit.call, _key_request(form))
+            form.drop("name", "models", "days")
+            form["role"] = "analyst"
+    found = governance.list_keys(service, None, 10_000).items
+    if made and is_first:
+        roles, visit.request.scope["caller"] = get_args(Role), Caller.of(made)
+    response = visit.show("keys.html", keys=found[::-1], roles=roles, made=made, now=now())
+    if made and is_first:  # which has just locked its maker out
+        sign_in(service, visit.request, made.key, response)
+    return response
+
+
+def _key_request(form: Form) -> KeyRequest:
+    if not re.fullmatch(HOLDER_PATTERN, form["name"].strip()):
+        detail = "Name the holder with up to 64 letters, digits and `_.@+-`, without spaces."
+        raise InvalidError("invalid_request", detail, "name")
+    if (days := form.number("days")) is not None and not 0 < days <= 36_500:
+        raise InvalidError("invalid_request", "Give up to 36500 days, or none.", "days")
+    keys = given(
+        name=form.text("name"),
+        role=form["role"],
+        models=re.findall(r"[^\s,]+", form["models"]),
+        expires_at=days and now() + timedelta(days),
+    )
+    return validated(KeyRequest, keys)

@@ -1,0 +1,55 @@
+"""The fields that say which loans defaulted, filled with the likeliest answer."""
+
+import re
+from dataclasses import dataclass
+
+from oddsmith.bundle.categories import category_key
+from oddsmith.console.forms import Form, given, plain_number
+from oddsmith.training.exploration import CategoryCount, ColumnProfile, Profile
+
+_TARGET_NAME = re.compile(r"(?i)default|dflt|bad|target|class|status|outcome|delinq|dlq|risk|^y$")
+_BAD_WORDS = ("bad", "default", "defaulted", "charged off", "true", "yes")
+
+
+@dataclass(frozen=True)
+class TargetChoice:
+    columns: list[str]
+    """Those that could be the target."""
+    values: tuple[CategoryCount, ...]
+    """Of the chosen one."""
+    keys: dict[str, object]
+    """`target`, `bad` and `good`, as a request has them."""
+
+
+def choose_target(form: Form, profile: Profile) -> TargetChoice:
+    if form["changed"] == "target":
+        form.drop("bad", "good")
+    able = {c.name: c for c in profile.columns if c.top_categories and 2 <= c.distinct <= 50}
+    likeliest = max(reversed(able.values()), key=_likelihood, default=None)
+    target = form.choice("target", list(able), likeliest.name if likeliest else "")
+    if not target:
+        return TargetChoice([], (), {})
+    values = able[target].top_categories or ()
+    labels = [each.value for each in values]
+    bad = form.choice("bad", labels, _likeliest_bad(labels))
+    others = [label for label in labels if label != bad]
+    good = form.choice("good", others, others[0]) if others[1:] else None
+
+    def typed(label: str | None) -> object:
+        if label is None or able[target].type != "number":
+            return label
+        return int(label) if re.fullmatch("-?[0-9]+", label) else plain_number(label)
+
+    return TargetChoice(list(able), values, given(target=target, bad=typed(bad), good=typed(good)))
+
+
+def _likelihood(column: ColumnProfile) -> tuple[bool, bool, bool]:
+    is_named, is_binary = bool(_TARGET_NAME.search(column.name)), column.distinct == 2
+    return is_named and is_binary, is_binary, is_named
+
+
+def _likeliest_bad(labels: list[str]) -> str:
+    """`labels` have the most frequent first. Failing a telling word, defaults are the fewer."""
+    keys = {str(category_key(label)).lower(): label for label in labels}
+    words = (*_BAD_WORDS, *["1"] * ("0" in keys))
+    return next((keys[word] for word in words if word in keys), labels[1])

@@ -1,0 +1,206 @@
+"""One request for a page: who asks, the form they sent, and the jobs that it waits for.
+
+A page answers GET and POST alike, by rendering itself with the form as it stands. While a job
+runs, its id rides along in the form, and the script posts the form again until the job ends.
+"""
+
+import time
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, TypeVar
+from urllib.parse import parse_qsl
+
+from fastapi import APIRouter, Depends, Request
+from fastapi.responses import HTMLResponse, RedirectResponse
+from jinja2 import Environment
+from pydantic import BaseModel, TypeAdapter
+
+from oddsmith.api.bodies import read_json_bytes, receive_file
+from oddsmith.api.permissions import permission_for
+from oddsmith.api.routing import Running
+from oddsmith.console.entrance import check_origin, visitor
+from oddsmith.console.forms import Form
+from oddsmith.errors import ConflictError, InvalidError, OddsmithError, Problem
+from oddsmith.jobs.queue import Upload
+from oddsmith.logs import request_id
+from oddsmith.registry.jobs import OPEN, JobRecord
+from oddsmith.reports.templating import templates
+from oddsmith.workflows.access import Caller
+from oddsmith.workflows.decision_log import Call
+from oddsmith.workflows.orders import Order, submit
+from oddsmith.workflows.service import Service
+
+_Result = TypeVar("_Result", bound=BaseModel)
+_Handler = TypeVar("_Handler", bound=Callable[..., object])
+_PROBLEM = TypeAdapter(Problem)
+_MOST_FORM_BYTES = 2 * 1024**2
+# A quick job ends within the request, so that the page shows no progress bar for it.
+_STUDY_SECONDS, _TASK_SECONDS = 2.0, 0.3
+
+
+class SignInNeededError(Exception):
+    pass
+
+
+class Pages(APIRouter):
+    def page(self, path: str) -> Callable[[_Handler], _Handler]:
+        return self.api_route(path, methods=["GET", "POST"], response_model=None)
+
+
+@dataclass
+class Visit:
+    request: Request
+    service: Service
+    caller: Caller
+    form: Form
+    takes_file: bool = False
+    upload: Upload | None = None
+    filename: str | None = None
+    pending: JobRecord | None = None
+
+    @property
+    def call(self) -> Call:
+        return Call(self.caller, "console", request_id.get())
+
+    def may(self, route: str) -> bool:
+        """Whether the API would let this caller use the route of that name."""
+        return self.caller.may(permission_for(route))
+
+    def pressed(self, button: str, route: str) -> bool:
+        """Whether a button that does the route's work was pressed, by someone who may."""
+        if is_pressed := self.request.method == "POST" and button in self.form:
+            self.caller.require(permission_for(route))
+        return is_pressed
+
+    def task(self, route: str, order: Callable[[], Order], result: type[_Result]) -> _Result | None:
+        """Starts the job that the button `start` asks for, or follows it. None until it ends."""
+        if not self.form["task"]:
+            if not self.pressed("start", route):
+                return None
+            if self.takes_file and self.filename is None:
+                raise InvalidError("invalid_form", "Choose a file.", "file")
+            self.form["task"] = submit(self.service, order(), self.caller.name, None, self.upload)
+        if (found := self._followed("task", _TASK_SECONDS, result)) is not None:
+            self.form.drop("task")
+        return found
+
+    def study(self, route: str, order: Order, result: type[_Result]) -> _Result | None:
+        """The result of a job that changes nothing. It runs again only if the order differs."""
+        self.caller.require(permission_for(route))
+        last = self._job("study") if self.form["study"] else None
+        if last is None or last.payload != order.model_dump_json(exclude_unset=True):
+            self.form["study"] = submit(self.service, order, self.caller.name)
+        return self._followed("study", _STUDY_SECONDS, result)
+
+    def _job(self, field: str) -> JobRecord:
+        try:
+            return self.service.queue.get(self.form[field], self.caller.name)
+        except OddsmithError as error:
+            if error.status == 404:
+                self.form.drop(field)
+            raise
+
+    def _followed(self, field: str, seconds: float, result: type[_Result]) -> _Result | None:
+        job, deadline = self._job(field), time.monotonic() + seconds
+        if job.status in OPEN and self.pressed("cancel", "cancel_job"):
+            job = self.service.queue.cancel(job.id)
+        while job.status in OPEN and time.monotonic() < deadline:
+            time.sleep(0.02)
+            job = self._job(field)
+        if job.status in OPEN:
+            self.pending = job
+            return None
+        if job.result is not None:
+            return result.model_validate_json(job.result)
+        self.form.drop(field)
+        if job.problem is None:
+            raise ConflictError("job_cancelled", "It was cancelled, and nothing has changed.")
+        found = _PROBLEM.validate_json(job.problem)
+        raise InvalidError(found.code, found.detail, errors=found.errors)
+
+    def show(self, template: str, **context: object) -> HTMLResponse:
+        own = {"form": self.form, "may": self.may, "pending": self.pending}
+        return render(self.request, template, self.form.problem, **own, **context)
+
+
+def render(
+    request: Request, template: str, problem: Problem | None, **context: Any
+) -> HTMLResponse:
+    """A form that comes back to be corrected is a page like any other, and so is a 200."""
+    page = _templates().get_template(template)
+    content = page.render(
+        path=request.url.path,
+        caller=request.scope.get("caller"),
+        is_locked=request.app.state.service.keyring.is_locked,
+        **context,
+    )
+    if problem is None or ("form" in context and problem.status in (404, 409, 413, 422)):
+        return HTMLResponse(content)
+    return HTMLResponse(content, problem.status)
+
+
+def go_to(path: str) -> RedirectResponse:
+    return RedirectResponse(path, 303)
+
+
+@cache
+def _templates() -> Environment:
+    environment = templates("oddsmith.console")
+    environment.filters["moment"] = lambda at: at.strftime("%Y-%m-%d %H:%M UTC")
+    return environment
+
+
+async def read_form(request: Request, service: Running) -> Form:
+    """The query, and over it the body of a post."""
+    request.scope["pattern"] = request.scope["route"].path
+    pairs = request.query_params.multi_items()
+    if request.method == "POST":
+        check_origin(request)
+        if not _has_file(request):
+            limit = min(_MOST_FORM_BYTES, service.settings.max_json_bytes)
+            settings = service.settings.model_copy(update={"max_json_bytes": limit})
+            body = await read_json_bytes(request, request.stream(), settings)
+            pairs = parse_qsl(body.decode(errors="replace"), keep_blank_values=True)
+    return Form((name, value.replace("\0", "\ufffd")) for name, value in pairs)
+
+
+Sent = Annotated[Form, Depends(read_form)]
+
+
+def _visit(request: Request, service: Running, form: Sent) -> Visit:
+    if (caller := visitor(service, request)) is None:
+        raise SignInNeededError
+    request.scope["caller"] = caller
+    caller.require("read")
+    return Visit(request, service, caller, form)
+
+
+Visiting = Annotated[Visit, Depends(_visit)]
+
+
+def with_upload(route: str, limit: str, *fields: str) -> Any:
+    """A visit whose form may have a file, beside these fields. `limit` names its setting."""
+
+    async def receive(visit: Visiting) -> AsyncIterator[Visit]:
+        request, visit.takes_file = visit.request, True
+        if not _has_file(request):
+            yield visit
+            return
+        visit.caller.require(permission_for(route))
+        extras = {name: bytearray() for name in (*fields, "task", "study", "start")}
+        with visit.service.queue.upload(limit) as upload:
+            visit.form = Form()
+            with visit.form.catching():
+                visit.filename = await receive_file(request, request.stream(), upload, extras)
+                visit.upload = upload
+            for name, content in extras.items():
+                visit.form[name] = content.decode(errors="replace").replace("\0", "\ufffd")
+            yield visit
+
+    return Depends(receive)
+
+
+def _has_file(request: Request) -> bool:
+    kind = request.headers.get("content-type", "")
+    return request.method == "POST" and kind.startswith("multipart/form-data")

@@ -1,0 +1,111 @@
+"""The page on which an applicant is made up, scored, and changed."""
+
+import json
+import shlex
+from collections.abc import Mapping, Sequence
+
+from fastapi import Response
+
+from oddsmith.api.bodies import validated
+from oddsmith.api.routing import Name, Resolved
+from oddsmith.bundle.base import number_text
+from oddsmith.bundle.variables import Input
+from oddsmith.console.entrance import is_https
+from oddsmith.console.forms import Form, percent_text, plain_number
+from oddsmith.console.models import VERSION, version_context
+from oddsmith.console.visits import Pages, Visit, Visiting
+from oddsmith.errors import InvalidError
+from oddsmith.scoring.curves import curves
+from oddsmith.workflows import decisions, replay
+from oddsmith.workflows.decisions import GoalAnswer, GoalRequest, Subject
+from oddsmith.workflows.loaded import LoadedVersion
+
+pages = Pages()
+
+_MOST_CURVES = 60
+
+
+@pages.page(f"{VERSION}/what-if")
+def what_if(visit: Visiting, name: Name, number: Resolved) -> Response:
+    form, service = visit.form, visit.service
+    loaded = service.models.reach(visit.caller, name, str(number))
+    inputs = loaded.scorer.bundle.inputs
+    start: Mapping[str, object] = {spec.name: _typical(spec) for spec in inputs}
+    if form["decision"]:
+        start = replay.find(service, form["decision"]).features
+    for i, spec in enumerate(inputs):
+        form.suggest(f"input.{i}", _text(start.get(spec.name)))
+    if loaded.scorer.bundle.cutoff and (pd := loaded.scorer.bundle.cutoff.pd):
+        form.suggest("target", percent_text(loaded.scorer.bundle.cutoff.refer or pd))
+
+    goal = answer = found = None
+    with form.catching():
+        if visit.pressed("seek", "goal_seek") or visit.pressed("apply", "goal_seek"):
+            goal = _goal(visit, loaded, _features(form, inputs))
+        if goal and "apply" in form:
+            for changed, value in goal["changes"].items():
+                form[f"input.{loaded.scorer.slots[changed]}"] = _text(value)
+            goal = None
+    subject = Subject(features=_features(form, inputs))
+    with form.catching():
+        answer = decisions.decide(loaded, subject)
+        if visit.request.method == "POST":
+            service.log.answered(loaded, visit.call, subject, answer)
+        found = curves(loaded.scorer, subject.features, _MOST_CURVES)
+    return visit.show(
+        "what_if.html",
+        answer=answer,
+        curves=found,
+        goal=goal,
+        features=subject.features,
+        curl=_curl(visit, loaded, subject.features),
+        **version_context(visit, name, number)[1],
+    )
+
+
+def _typical(spec: Input) -> object:
+    if spec.type == "category":
+        return spec.categories[0] if spec.categories else None
+    low, high = spec.limits
+    value = spec.typical if low is None else max(spec.typical, low)
+    value = value if high is None else min(value, high)
+    return spec.shown(value if spec.type == "date" else float(f"{value:.6g}"))
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return number_text(value)
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _features(form: Form, inputs: Sequence[Input]) -> dict[str, float | str | bool | None]:
+    """Anything but a plain number goes to the model as text, as it would over the API."""
+    found: dict[str, float | str | bool | None] = {}
+    for i, spec in enumerate(inputs):
+        text = form[f"input.{i}"]
+        number = plain_number(text) if spec.type == "number" else None
+        found[spec.name] = (text if text.strip() else None) if number is None else number
+    return found
+
+
+def _goal(visit: Visit, loaded: LoadedVersion, features: Mapping[str, object]) -> GoalAnswer:
+    if (pd := visit.form.share("target")) is None:
+        raise InvalidError("invalid_request", "Give the PD to reach.", "target")
+    if not (names := visit.form.all("vary")):
+        raise InvalidError("invalid_request", "Tick the inputs that may change.", "vary")
+    vary = [{"feature": name} for name in names]
+    request = validated(GoalRequest, {"features": features, "target": {"pd": pd}, "vary": vary})
+    return visit.service.log.answered(loaded, visit.call, request, decisions.goal(loaded, request))
+
+
+def _curl(visit: Visit, loaded: LoadedVersion, features: Mapping[str, object]) -> str:
+    host = visit.request.headers.get("host", "localhost")
+    scheme = "https" if is_https(visit.request) else "http"
+    url = f"{scheme}://{host}/v1/models/{loaded.model}/score?version={loaded.version}"
+    whole = {
+        name: int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 1e15 else x
+        for name, x in features.items()
+    }
+    body = json.dumps({"purpose": "what_if", "features": whole}, ensure_ascii=False)
+    key = ['-H "Authorization: Bearer $ODDSMITH_KEY"'] * visit.service.keyring.is_locked
+    return " \\\n  ".join([f"curl {shlex.quote(url)}", *key, f"-d {shlex.quote(body)}"])
