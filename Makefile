@@ -3,7 +3,7 @@ BIN := .venv/bin
 export OPENBLAS_NUM_THREADS := 1
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run test test-slow test-faults test-container lint format openapi requirements bench-scoring bench-files bench-scorecards bench-large bench-log
+.PHONY: run test test-slow test-faults test-container lint format openapi requirements bench
 
 run: .venv/.service
 	$(BIN)/oddsmith serve --demo
@@ -36,26 +36,13 @@ openapi: .venv/.service
 	$(BIN)/python -c 'from oddsmith.api import app, docs; print(docs.published(app.create_routes()), end="")' > openapi/openapi.json
 	$(BIN)/python -c 'from oddsmith.api import docs; print(docs.bundle_schema(), end="")' > openapi/bundle.schema.json
 
-bench-scoring: .venv/.dev
-	$(BIN)/python -m benchmarks.scoring
+# ONLY="serving fitting" picks some. They need Linux, two cores and wrk.
+bench: .venv/.dev .venv-peers/.ready
+	$(BIN)/python -m benchmarks $(ONLY)
 
-bench-files: .venv/.dev
-	$(BIN)/python -m benchmarks.files
-
-bench-large: .venv/.dev
-	$(BIN)/python -m benchmarks.large
-
-bench-log: .venv/.dev
-	$(BIN)/python -m benchmarks.decision_log
-
-# DATA is the folder of the public files that docs/benchmarks.md names.
-DATA ?= ../shared/data
-bench-scorecards: .venv/.dev .venv-peers/.ready
-	$(BIN)/python -m benchmarks.scorecards .venv-peers/bin/python $(DATA)
-
-.venv-peers/.ready: benchmarks/requirements.txt
+.venv-peers/.ready: benchmarks/peers/requirements.txt
 	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/pip install --quiet -r benchmarks/requirements.txt
+	.venv-peers/bin/pip install --quiet -r benchmarks/peers/requirements.txt
 	@touch $@
 
 # Pins the dependencies of pyproject.toml anew. Add UPGRADE=--upgrade for newer versions.

@@ -1,1 +1,1 @@
-"""Speed and accuracy beside peers. Each module is a command; docs/benchmarks.md has the results."""
+"""Speed and accuracy beside peers. `make bench` runs them; docs/benchmarks.md has the results."""

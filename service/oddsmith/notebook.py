@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 import orjson
+from pydantic import TypeAdapter
 
-from oddsmith.errors import InvalidError
+from oddsmith.bundle.base import MISSING, BoolArray, FloatArray
+from oddsmith.errors import InvalidError, quoted
 from oddsmith.scoring.effects import EffectFinder
 from oddsmith.scoring.goal_seek import Variation, seek_goal
 from oddsmith.scoring.integrity import read_bundle
-from oddsmith.scoring.scenarios import Scenario, run_scenarios
+from oddsmith.scoring.reading import LARGEST_VALUE, InputReader
+from oddsmith.scoring.scenarios import Scenarios, run_scenarios
 from oddsmith.scoring.scorer import Scorer
 
 Features = Mapping[str, Any]
+_SCENARIOS: TypeAdapter[Scenarios] = TypeAdapter(Scenarios)
 
 
 class Model:
@@ -53,6 +57,22 @@ class Model:
                 results.append({"error": _as_json(error.problem)})
         return results
 
+    def score_frame(self, frame: Any, reasons: bool = True) -> Any:
+        """The columns that a scored file gains, in a pandas or polars frame like the one given."""
+        from oddsmith.scoring.frames import scored_frame
+
+        columns, faults = {}, []
+        for reader in self._scorer.reader.inputs:
+            if (found := list(frame.columns).count(name := reader.spec.name)) != 1:
+                raise ValueError(f"The frame needs one column {quoted(name)}, and has {found}.")
+            columns[name], unread = _read_column(reader, frame[name])
+            if unread.any():
+                faults.append((f"{quoted(name)} must be a {reader.spec.type} or missing.", unread))
+        scored = scored_frame(self._scorer, columns, faults, reasons)
+        if hasattr(frame, "index"):
+            return type(frame)({each.name: each.to_numpy() for each in scored}, frame.index)
+        return scored
+
     def marginal_effects(self, features: Features, bump: float | None = None) -> dict[str, Any]:
         if bump is not None and not bump > 0:
             raise ValueError("bump must be above 0.")
@@ -61,7 +81,7 @@ class Model:
     def scenarios(
         self, features: Features, scenarios: Sequence[Features], one_at_a_time: bool = False
     ) -> dict[str, Any]:
-        parsed = [Scenario.model_validate(_plain(each)) for each in scenarios]
+        parsed = _SCENARIOS.validate_python([_plain(each) for each in scenarios])
         return _answer(lambda: run_scenarios(self._scorer, _plain(features), parsed, one_at_a_time))
 
     def goal_seek(
@@ -71,6 +91,25 @@ class Model:
             raise ValueError('Give a target such as {"pd": 0.02}, and at least one input to vary.')
         parsed = [Variation.model_validate(_plain(each)) for each in vary]
         return _answer(lambda: seek_goal(self._scorer, _plain(features), target["pd"], parsed))
+
+
+def _read_column(reader: InputReader, column: Any) -> tuple[FloatArray, BoolArray]:
+    """The values, and the rows that cannot be read."""
+    unread = np.zeros(len(column), np.bool_)
+    if reader.spec.type == "number" and (numbers := np.asarray(column)).dtype.kind in "fiu":
+        numbers = numbers.astype(np.float64, copy=False)
+        if not (np.abs(numbers) >= LARGEST_VALUE).any():
+            return numbers, unread
+    values = np.full(len(column), MISSING)
+    known: dict[tuple[type, str], float] = {}
+    for row, raw in enumerate(column.to_list()):
+        try:
+            if (key := (type(raw), str(raw))) not in known:
+                known[key] = reader.parse(_plain(raw))
+            values[row] = known[key]
+        except InvalidError:
+            unread[row] = True
+    return values, unread
 
 
 def _plain(value: Any) -> Any:

@@ -77,6 +77,26 @@ def test_the_fast_path_and_the_route_behind_it_answer_alike(server, live, rows, 
         assert (fast.status_code == 200) == (body == valid) and fast.status_code < 500
 
 
+def test_requests_in_pieces_or_in_a_row_are_answered_in_order(server, live, rows):
+    def request(number, path=f"/v1/models/{live}/score", more=""):
+        body = json.dumps({"id": number, "features": rows[0] if number % 3 else {}})
+        head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nX-Request-Id: r{number}\r\n{more}"
+        return f"{head}Content-Length: {len(body)}\r\n\r\n{body}".encode()
+
+    stream = b"".join(map(request, range(1, 9))) + request(10, more="Connection: close\r\n")
+    for size in (len(stream), 97, 7):
+        with socket.create_connection(("127.0.0.1", server.http.base_url.port), 60) as link:
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            for start in range(0, len(stream), size):
+                link.sendall(stream[start : start + size])
+            answers = link.makefile("rb").read().decode()
+        numbers = [*range(1, 9), 10]
+        assert re.findall(r"x-request-id: r(\d+)", answers) == list(map(str, numbers))
+        assert re.findall(r"HTTP/1.1 (\d+)", answers) == [
+            "200" if n % 3 else "422" for n in numbers
+        ]
+
+
 def test_a_batch_answers_in_order_as_single_scores_and_a_bad_row_costs_only_itself(
     server, live, rows
 ):

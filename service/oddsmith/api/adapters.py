@@ -61,7 +61,9 @@ def _decided(service: Service, call: Call, loaded: LoadedVersion, rows: Rows) ->
             raise InvalidError(
                 error.code, f"Row {number}: {error.detail}", errors=error.errors
             ) from None
-    return [service.log.answered(loaded, call, *each) for each in answers]
+    for subject, answer in answers:
+        service.log.answered(loaded, call, subject, answer)
+    return [answer for _, answer in answers]
 
 
 def _named(columns: Sequence[str], rows: Sequence[Sequence[Any]], field: str) -> Rows:

@@ -23,7 +23,6 @@ from oddsmith.api import (
     scoring,
 )
 from oddsmith.api.docs import install_docs
-from oddsmith.api.fast_path import FastPath
 from oddsmith.api.gate import Gate
 from oddsmith.api.observed import Observed
 from oddsmith.api.responses import install_problem_handlers
@@ -31,7 +30,7 @@ from oddsmith.workflows.service import Service
 
 
 @asynccontextmanager
-async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, Service]]:
     service, end = app.state.service, signal.getsignal(signal.SIGTERM)
 
     def stop(number: int, frame: FrameType | None) -> None:
@@ -42,7 +41,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     signal.signal(signal.SIGTERM, stop)
     with service.running():
         gc.freeze()  # full collections would otherwise walk every module, in mid-request
-        yield
+        yield {"service": service}  # for the fast path
 
 
 def create_routes() -> FastAPI:
@@ -76,4 +75,4 @@ def create_routes() -> FastAPI:
 def create_api(service: Service, console: ASGIApp | None) -> ASGIApp:
     app = create_routes()
     app.state.service = service
-    return Observed(Gate(FastPath(app, service), service.keyring, console))
+    return Observed(Gate(app, service.keyring, console))

@@ -46,6 +46,15 @@ def this_machine(headers: dict[bytes, bytes]) -> Caller:
     raise ForbiddenError("foreign_origin", detail)
 
 
+def identify(keyring: Keyring, headers: dict[bytes, bytes], takes_basic: bool = False) -> Caller:
+    if not keyring.is_locked:
+        return this_machine(headers)
+    scheme, _, secret = headers.get(b"authorization", b"").partition(b" ")
+    if takes_basic and scheme.lower() == b"basic":
+        return keyring.caller(_password(secret))
+    return keyring.caller(secret.strip() if scheme.lower() == b"bearer" else b"")
+
+
 class Gate:
     def __init__(self, app: ASGIApp, keyring: Keyring, console: ASGIApp | None) -> None:
         """The console signs its visitors in by itself."""
@@ -67,13 +76,9 @@ class Gate:
         return await self._app(scope, receive, send)
 
     def _caller(self, scope: Scope) -> Caller:
-        headers = dict(scope["headers"])
-        if self._keyring.is_locked:
-            scheme, _, secret = headers.get(b"authorization", b"").partition(b" ")
-            if scheme.lower() == b"basic" and scope["path"].startswith(_PAGES):
-                return self._keyring.caller(_password(secret))
-            return self._keyring.caller(secret.strip() if scheme.lower() == b"bearer" else b"")
-        return this_machine(headers)
+        caller = identify(self._keyring, dict(scope["headers"]), scope["path"].startswith(_PAGES))
+        caller.spend()
+        return caller
 
 
 def _password(credentials: bytes) -> bytes:

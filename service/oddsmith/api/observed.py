@@ -15,25 +15,27 @@ from oddsmith.workflows import metrics
 log = logging.getLogger("oddsmith.requests")
 
 _SANE_ID = re.compile(rb"[\w.:/=+-]{1,128}")
+_PROCESS, _COUNTER = secrets.token_hex(6), itertools.count()
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "DELETE"})
+
+
+def id_of_request(headers: dict[bytes, bytes]) -> str:
+    """The caller's own, if it is fit for a log."""
+    given = headers.get(b"x-request-id")
+    if given and _SANE_ID.fullmatch(given):
+        return given.decode()
+    return f"{_PROCESS}{next(_COUNTER):08x}"
 
 
 class Observed:
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
-        self._process, self._counter = secrets.token_hex(6), itertools.count()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         started, status = time.perf_counter(), 500
-        given = dict(scope["headers"]).get(b"x-request-id")
-        own_id = (
-            given.decode()
-            if given and _SANE_ID.fullmatch(given)
-            else f"{self._process}{next(self._counter):08x}"
-        )
-        request_id.set(own_id)
+        request_id.set(own_id := id_of_request(dict(scope["headers"])))
 
         def marked(message: Message) -> Awaitable[None]:
             nonlocal status

@@ -16,7 +16,10 @@ PROBLEM_TYPE = "application/problem+json"
 
 
 def json_response(answer: object) -> Response:
-    return Response(encode(answer), media_type="application/json")
+    """Of a document, or of one that is encoded already."""
+    return Response(
+        answer if isinstance(answer, bytes) else encode(answer), media_type="application/json"
+    )
 
 
 def problem_response(

@@ -194,19 +194,17 @@ async def _score_applicants(
         raise LimitError(what, "max_batch_applicants", settings.max_batch_applicants)
     results = []
     for position, row in enumerate(rows):
-        results.append(encode(_score_row(service, call, loaded, row, purpose)))
+        results.append(_score_row(service, call, loaded, row, purpose))
         # A thread would hold the interpreter for 5 ms at a time; this lets single scores through.
         if not position % max(_ROWS_BETWEEN_PAUSES // loaded.scorer.cost, 1):
             await asyncio.sleep(0)
     source = encode({"model": loaded.model, "version": loaded.version})
-    return Response(
-        b'%s,"results":[%s]}' % (source[:-1], b",".join(results)), media_type="application/json"
-    )
+    return json_response(b'%s,"results":[%s]}' % (source[:-1], b",".join(results)))
 
 
 def _score_row(
     service: Service, call: Call, loaded: LoadedVersion, row: object, purpose: StatedPurpose | None
-) -> Decision | Refusal:
+) -> bytes:
     try:
         applicant = validated(Applicant, row)
         return service.log.answered(
@@ -214,4 +212,4 @@ def _score_row(
         )
     except InvalidError as error:
         given = row.get("id") if isinstance(row, dict) else None
-        return {"id": given if type(given) in (str, int) else None, "error": error.problem}
+        return encode(Refusal(id=given if type(given) in (str, int) else None, error=error.problem))

@@ -111,7 +111,7 @@ def _serve(settings: "Settings") -> None:
         host=settings.host,
         port=settings.port,
         workers=settings.workers,
-        http="oddsmith.api.protocol:Protocol",
+        http="oddsmith.api.fast_path:Protocol",
         ws="none",
         access_log=False,
         server_header=False,

@@ -172,6 +172,7 @@ def _visit(request: Request, service: Running, form: Sent) -> Visit:
     if (caller := visitor(service, request)) is None:
         raise SignInNeededError
     request.scope["caller"] = caller
+    caller.spend()
     caller.require("read")
     return Visit(request, service, caller, form)
 

@@ -95,7 +95,8 @@ def _goal(visit: Visit, loaded: LoadedVersion, features: Mapping[str, object]) -
         raise InvalidError("invalid_request", "Tick the inputs that may change.", "vary")
     vary = [{"feature": name} for name in names]
     request = validated(GoalRequest, {"features": features, "target": {"pd": pd}, "vary": vary})
-    return visit.service.log.answered(loaded, visit.call, request, decisions.goal(loaded, request))
+    visit.service.log.answered(loaded, visit.call, request, goal := decisions.goal(loaded, request))
+    return goal
 
 
 def _curl(visit: Visit, loaded: LoadedVersion, features: Mapping[str, object]) -> str:

@@ -166,6 +166,8 @@ def _ping_postgres(connection: Any, *_: object) -> None:
 
 def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:
     connection.isolation_level = None  # Database issues BEGIN itself
+    # It holds for a new file only. Large pages store the decision log in fewer system calls.
+    connection.execute("PRAGMA page_size = 16384")
     for attempts_left in range(100, -1, -1):
         try:
             connection.execute("PRAGMA journal_mode = WAL")

@@ -40,8 +40,7 @@ def curves(evaluator: Evaluator, features: Mapping[str, object], most: int) -> l
         for x in _grid(evaluator, values, slot):
             with suppress(InvalidError):
                 reader.judge(x)
-                changed = evaluator.changed(values, {slot: x})
-                total = evaluator.total(changed, evaluator.parts_after(values, parts, {slot: x}))
+                total = evaluator.total(*evaluator.after(values, parts, {slot: x}))
                 points.append(Point(x, *evaluator.outcome.one(total)[1:]))
         found.append(InputCurve(reader.spec, values[slot], points))
     return found

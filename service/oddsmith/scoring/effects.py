@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Literal
 
 from typing_extensions import TypedDict
@@ -37,120 +38,144 @@ class Effects(TypedDict):
 class EffectFinder:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
-        bundle = evaluator.bundle
-        self.steps = [Steps(evaluator, slot) for slot in range(len(bundle.inputs))]
-        references = {t.feature: t.reference for t in bundle.terms if isinstance(t, BinnedTerm)}
-        self.references = [
-            float(spec.categories.index(name))
-            if (name := references.get(spec.name))
-            else _typical(spec, steps)
-            for spec, steps in zip(bundle.inputs, self.steps, strict=True)
+        self._inputs = [
+            _InputEffect(evaluator, slot) for slot in range(len(evaluator.bundle.inputs))
         ]
 
     def effects(self, features: Mapping[str, object], bump: float | None = None) -> Effects:
-        evaluator = self._evaluator
-        evaluator.outcome.require_pd()
+        evaluator, outcome = self._evaluator, self._evaluator.outcome
+        outcome.require_pd()
         warnings: list[Notice] = []
         values = evaluator.read(features, warnings)
         parts = evaluator.parts(values)
-        score, pd, _ = evaluator.outcome.one(evaluator.total(values, parts))
-        evaluator.outcome.judge(score, warnings)
-        density = evaluator.outcome.link.density(score) * evaluator.outcome.slope
-
-        def pd_after(changes: Mapping[int, float]) -> float:
-            total = sum(evaluator.parts_after(values, parts, changes))
-            return evaluator.outcome.one(total)[1] if math.isfinite(total) else math.nan
-
-        def central(slots: list[int], h: float) -> float:
-            up, down = (pd_after({slot: values[slot] + d for slot in slots}) for d in (h, -h))
-            return (up - down) / (2 * h)
-
-        def across(slot: int) -> tuple[float, float]:
-            """The slope over a stretch that is short enough to have PDs, and half of its length."""
-            spec = evaluator.bundle.inputs[slot]
-            h = _ROUGH_STEP * ((spec.spread.std if spec.spread else 0.0) or 1.0)
-            h = max(round(h), 1) if spec.type == "date" else h
-            for _ in range(60):
-                if math.isfinite(effect := central([slot], h)):
-                    break
-                h /= 2
-            return effect, h
-
-        effects: list[Effect] = []
-        numbers = []
-        for slot, spec in enumerate(evaluator.bundle.inputs):
-            x = values[slot]
-            kind, ends = self._kind(slot, values, bump)
-            elasticity = start = end = None
-            if ends is None:
-                numbers.append(slot)
-                if kind == "derivative":
-                    effect = density * self._slope(slot, values)
-                elif bump:
-                    effect = central([slot], bump)
-                else:
-                    effect, h = across(slot)
-                    start, end = spec.shown(x - h), spec.shown(x + h)
-                if pd and spec.type == "number" and math.isfinite(effect * x / pd):
-                    elasticity = effect * x / pd
-            else:
-                before, after = (pd if v is x else pd_after({slot: v}) for v in ends)
-                effect, start, end = after - before, spec.shown(ends[0]), spec.shown(ends[1])
-            # An uploaded model may refuse the other value, which leaves nothing to compare with.
-            if ends is not None and not math.isfinite(effect):
-                effect, start, end = 0.0, spec.shown(x), spec.shown(x)
-            if not math.isfinite(effect):
-                raise _undefined(spec.name, bump)
-            effects.append(
-                {
-                    "feature": spec.name,
-                    "kind": kind,
-                    "effect": effect,
-                    "elasticity": elasticity,
-                    "from_value": start,
-                    "to_value": end,
-                }
-            )
-        together = central(numbers, bump) if bump else None
-        if together is not None and not math.isfinite(together):
-            raise _undefined("all inputs at once", bump)
+        score, pd, _ = outcome.one(evaluator.total(values, parts))
+        outcome.judge(score, warnings)
+        at = _Applicant(evaluator, values, parts, pd, outcome.link.density(score) * outcome.slope)
+        effects, together = [each.effect(at, bump) for each in self._inputs], None
+        if bump:
+            slots = [slot for slot, e in enumerate(effects) if e["kind"] == "central_difference"]
+            if not math.isfinite(together := at.central_difference(slots, bump)):
+                raise _undefined("all inputs at once", bump)
         return {"pd": pd, "effects": effects, "all_at_once": together, "warnings": warnings}
 
-    def _kind(
-        self, slot: int, values: Values, bump: float | None
-    ) -> tuple[EffectKind, tuple[float, float] | None]:
-        """The kind of effect, and for a discrete change the values that it runs between."""
-        spec, x = self._evaluator.bundle.inputs[slot], values[slot]
-        if not spec.is_ordinary(x):
-            return "missing" if math.isnan(x) else "special", (self.references[slot], x)
-        if spec.type == "category":
-            return "category", (self.references[slot] if spec.categories else x, x)
-        if bump:
-            return "central_difference", None
-        if self.steps[slot].smooth:
-            return "central_difference" if self._evaluator.is_rough else "derivative", None
-        sides = self.steps[slot].sides(values)
-        for _, above in sides:
-            if above > x:
-                return "step", (x, above)
-        # The top bin has no neighbour above, so its step is the one that leads up to it.
-        return "step", (sides[-1][0] if sides else x, x)
 
-    def _slope(self, slot: int, values: Values) -> float:
-        """d total / d input, by the chain rule through derived inputs."""
-        evaluator = self._evaluator
-        name = evaluator.bundle.inputs[slot].name
-        inner = {name: 1.0}
-        for derived in evaluator.bundle.derived:
-            if name in derived.operands and not math.isnan(values[evaluator.slots[derived.name]]):
-                operands = evaluator.operands(derived, values)
-                inner[derived.name] = derived.slope(derived.operands.index(name), *operands)
-        return sum(
-            evaluator.terms[position].slope(values, feature) * inner[feature]
-            for position in evaluator.terms_of_input[slot]
-            for feature in evaluator.bundle.terms[position].features
-            if feature in inner
+@dataclass(slots=True)
+class _Applicant:
+    evaluator: Evaluator
+    values: Values
+    parts: list[float]
+    pd: float
+    density: float
+    """d PD / d total."""
+
+    def pd_after(self, changes: Mapping[int, float]) -> float:
+        total = sum(self.evaluator.after(self.values, self.parts, changes)[1])
+        return self.evaluator.outcome.one(total)[1] if math.isfinite(total) else math.nan
+
+    def central_difference(self, slots: list[int], h: float) -> float:
+        up, down = (self.pd_after({s: self.values[s] + d for s in slots}) for d in (h, -h))
+        return (up - down) / (2 * h)
+
+
+class _InputEffect:
+    def __init__(self, evaluator: Evaluator, slot: int) -> None:
+        bundle = evaluator.bundle
+        self._slot, self._spec = slot, (spec := bundle.inputs[slot])
+        self._steps = Steps(evaluator, slot)
+        references = {t.feature: t.reference for t in bundle.terms if isinstance(t, BinnedTerm)}
+        named = references.get(spec.name)
+        self._reference = (
+            float(spec.categories.index(named)) if named else _typical(spec, self._steps)
         )
+        derived = {each.name: each for each in bundle.derived if spec.name in each.operands}
+        self._paths = [
+            (evaluator.terms[position].slope, feature, derived.get(feature))
+            for position in evaluator.terms_of_input[slot]
+            for feature in bundle.terms[position].features
+            if feature == spec.name or feature in derived
+        ]
+        """Each way in which the input reaches a term, perhaps through a derived input."""
+
+    def effect(self, at: _Applicant, bump: float | None) -> Effect:
+        spec, x = self._spec, at.values[self._slot]
+        if not spec.is_ordinary(x):
+            return self._change("missing" if math.isnan(x) else "special", at, self._reference, x)
+        if spec.type == "category":
+            return self._change("category", at, self._reference if spec.categories else x, x)
+        if bump:
+            return self._slope(
+                "central_difference", at, at.central_difference([self._slot], bump), bump
+            )
+        if not self._steps.smooth:
+            sides = self._steps.sides(at.values)
+            for _, above in sides:
+                if above > x:
+                    return self._change("step", at, x, above)
+            # The top bin has no neighbour above, so its step is the one that leads up to it.
+            return self._change("step", at, sides[-1][0] if sides else x, x)
+        if at.evaluator.is_rough:
+            return self._across(at, x)
+        return self._slope("derivative", at, at.density * self._derivative(at))
+
+    def _change(self, kind: EffectKind, at: _Applicant, start: float, end: float) -> Effect:
+        """One of the two values is the applicant's own."""
+        spec, x = self._spec, at.values[self._slot]
+        if start is x:
+            effect = at.pd_after({self._slot: end}) - at.pd
+        else:
+            effect = at.pd - at.pd_after({self._slot: start})
+        # An uploaded model may refuse the other value, which leaves nothing to compare with.
+        if not math.isfinite(effect):
+            effect, start, end = 0.0, x, x
+        return {
+            "feature": spec.name,
+            "kind": kind,
+            "effect": effect,
+            "elasticity": None,
+            "from_value": spec.shown(start),
+            "to_value": spec.shown(end),
+        }
+
+    def _slope(
+        self, kind: EffectKind, at: _Applicant, effect: float, bump: float | None = None
+    ) -> Effect:
+        if not math.isfinite(effect):
+            raise _undefined(self._spec.name, bump)
+        has_ratio = at.pd and self._spec.type == "number"
+        elasticity = effect * at.values[self._slot] / at.pd if has_ratio else math.nan
+        return {
+            "feature": self._spec.name,
+            "kind": kind,
+            "effect": effect,
+            "elasticity": elasticity if math.isfinite(elasticity) else None,
+            "from_value": None,
+            "to_value": None,
+        }
+
+    def _across(self, at: _Applicant, x: float) -> Effect:
+        """The slope over a stretch that is short enough to have PDs."""
+        spec = self._spec
+        h = _ROUGH_STEP * ((spec.spread.std if spec.spread else 0.0) or 1.0)
+        h = max(round(h), 1) if spec.type == "date" else h
+        for _ in range(60):
+            if math.isfinite(effect := at.central_difference([self._slot], h)):
+                break
+            h /= 2
+        found = self._slope("central_difference", at, effect)
+        found["from_value"], found["to_value"] = spec.shown(x - h), spec.shown(x + h)
+        return found
+
+    def _derivative(self, at: _Applicant) -> float:
+        """d total / d input, by the chain rule through derived inputs."""
+        total, values = 0.0, at.values
+        for slope, feature, derived in self._paths:
+            if derived is None:
+                total += slope(values, feature)
+            elif not math.isnan(values[at.evaluator.slots[feature]]):
+                operand = derived.operands.index(self._spec.name)
+                inner = derived.slope(operand, *at.evaluator.operands(derived, values))
+                total += slope(values, feature) * inner
+        return total
 
 
 def _typical(spec: Input, steps: Steps) -> float:

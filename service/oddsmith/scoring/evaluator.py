@@ -51,11 +51,11 @@ class Evaluator:
 
     def slot_of(self, name: str, field: str) -> int:
         """The slot of a raw input that a request names."""
-        names = [spec.name for spec in self.bundle.inputs]
-        if name not in names:
+        if (slot := self.slots.get(name, len(self.slots))) >= len(self.terms_of_input):
+            names = [spec.name for spec in self.bundle.inputs]
             detail = f"{quoted(name)} is not an input of this model. {suggestion(name, names)}"
             raise InvalidError("unknown_feature", detail, field)
-        return self.slots[name]
+        return slot
 
     def read(self, features: Mapping[str, object], warnings: list[Notice]) -> Values:
         values = self.reader.read(features, warnings)
@@ -94,15 +94,15 @@ class Evaluator:
             values[self.slots[derived.name]] = self._derive(derived, values)
         return values
 
-    def parts_after(
+    def after(
         self, values: Values, parts: list[float], changes: Mapping[int, float]
-    ) -> list[float]:
-        """The parts once some inputs have changed. Only the terms that read them are redone."""
+    ) -> tuple[Values, list[float]]:
+        """Both, once some inputs have changed. Only the terms that read them are redone."""
         values, parts = self.changed(values, changes), parts.copy()
         for slot in changes:
             for position in self.terms_of_input[slot]:
                 parts[position] = self._parts[position](values)
-        return parts
+        return values, parts
 
     def total(self, values: Values, parts: list[float]) -> float:
         total = sum(parts)

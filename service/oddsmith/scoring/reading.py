@@ -12,6 +12,7 @@ from oddsmith.bundle.notation import parse_number
 from oddsmith.bundle.variables import Input, Variable
 from oddsmith.errors import FieldError, InvalidError, Notice, closest, listed, quoted
 
+LARGEST_VALUE = 1e308
 _ABSENT = object()
 
 
@@ -33,7 +34,7 @@ class InputReader:
             return MISSING
         if not isinstance(raw, str | int | float):
             raise self._invalid("must be a single value, not a list or an object")
-        if isinstance(raw, int | float) and not abs(raw) < 1e308:
+        if isinstance(raw, int | float) and not abs(raw) < LARGEST_VALUE:
             raise self._invalid("must be finite; send null for a missing value")
         if spec.type == "category":
             return self._index.code(raw)

@@ -89,7 +89,7 @@ class ReasonFinder:
         for term, slot in self._own:
             shortfalls[slot] += parts[term] - means[term]
         for slot, terms in self._shared:
-            after = self._evaluator.parts_after(values, parts, {slot: self._reasons.typical[slot]})
+            _, after = self._evaluator.after(values, parts, {slot: self._reasons.typical[slot]})
             shed = sum(parts[term] - after[term] for term in terms)
             shortfalls[slot] += shed if math.isfinite(shed) else 0.0
         return shortfalls

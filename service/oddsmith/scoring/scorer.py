@@ -35,7 +35,9 @@ class Scorer(Evaluator):
     def score(self, features: Mapping[str, object]) -> Score:
         warnings: list[Notice] = []
         values = self.read(features, warnings)
-        parts = self.parts(values)
+        return self.score_of(values, self.parts(values), warnings)
+
+    def score_of(self, values: Values, parts: list[float], warnings: list[Notice]) -> Score:
         outcome = self.outcome
         linear_score, pd, points = outcome.one(total := self.total(values, parts))
         outcome.judge(linear_score, warnings)

@@ -54,8 +54,8 @@ class CompiledCurve:
 
         coefficient = coefficients[0]
         when_missing = coefficient * factor.fill + missing
-        is_straight = not (factor.transforms or coefficients[1:] or variable.special_values)
-        self.one: Callable[[Values], float] = straight if is_straight else general
+        self._is_straight = not (factor.transforms or coefficients[1:] or variable.special_values)
+        self.one: Callable[[Values], float] = straight if self._is_straight else general
 
     def many(self, columns: Columns) -> FloatArray:
         term, x = self._term, columns[self._variable.name]
@@ -68,6 +68,8 @@ class CompiledCurve:
 
     def slope(self, values: Values, feature: str) -> float:
         factor, x = self._term.factor, values[self._slot]
+        if self._is_straight and x == x:
+            return self._term.coefficients[0]
         z, outer = factor.one(self._variable, x), 0.0
         for power in range(len(self._term.coefficients), 0, -1):
             outer = outer * z + power * self._term.coefficients[power - 1]

@@ -62,6 +62,11 @@ class Caller:
         allowance = _Allowance(key.rate_limit) if key.rate_limit else None
         return cls(key.name, key.role, frozenset(key.models), key.aliases, expires, allowance)
 
+    def spend(self) -> None:
+        """Counts a request against the key's rate limit."""
+        if self.allowance:
+            self.allowance.spend()
+
     def may(self, permission: Permission) -> bool:
         return permission in PERMISSIONS[self.role]
 
@@ -131,10 +136,6 @@ class Keyring:
         return caller
 
     def holder(self, key_hash: str) -> Caller | None:
-        """Of a key that is in force. The request counts against its rate limit."""
+        """Of a key that is in force."""
         caller = self._callers.get(key_hash)
-        if caller is None or caller.expires <= time.time():
-            return None
-        if caller.allowance:
-            caller.allowance.spend()
-        return caller
+        return caller if caller and caller.expires > time.time() else None

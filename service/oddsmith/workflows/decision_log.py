@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from oddsmith.bundle.base import encode
 from oddsmith.errors import InvalidError
@@ -31,7 +31,6 @@ from oddsmith.workflows.spool import Spool
 
 log = logging.getLogger(__name__)
 
-_Answer = TypeVar("_Answer")
 _MOST_IN_SHADOW = 10_000
 _SETTLING_SECONDS = 2.0
 
@@ -40,6 +39,31 @@ class Call(NamedTuple):
     caller: Caller
     route: str
     request_id: str | None
+
+
+def _line(
+    loaded: LoadedVersion,
+    call: Call,
+    purpose: Purpose,
+    subject: Subject,
+    decision_id: str,
+    result: bytes,
+) -> bytes:
+    """The fields of a `LogRow`, with tabs between them."""
+    features = subject.features
+    if features.keys() != loaded.input_names.keys():
+        features = {name: features.get(name) for name in loaded.input_names}
+    document = {
+        "id": subject.id,
+        "digest": loaded.digest,
+        "route": call.route,
+        "key": call.caller.name,
+        "request_id": call.request_id,
+        "features": features,
+    }
+    reference = "" if subject.id is None else applicant_key(subject.id)
+    heading = f"{decision_id}\t{loaded.model}\t{loaded.version}\t{purpose}\t{reference}\t"
+    return b'%s%s,"result":%s}\n' % (heading.encode(), encode(document)[:-1], result)
 
 
 class DecisionLog:
@@ -70,53 +94,26 @@ class DecisionLog:
         loaded: LoadedVersion,
         call: Call,
         subject: Subject,
-        answer: _Answer,
+        answer: Any,
         stated: Purpose | None = None,
-    ) -> _Answer:
-        """Logs an answer of any scoring route, and gives it back."""
-        purpose = self._purpose(loaded, call, subject, stated)
-        self.spool.append(self._entry(loaded, call, purpose, subject, answer))
-        self._follow_up(loaded, call, purpose, subject, answer)
-        return answer
-
-    async def answered_with_others(
-        self, loaded: LoadedVersion, call: Call, subject: Subject, answer: object
-    ) -> None:
-        """The same on the event loop, where requests share a write."""
-        purpose = self._purpose(loaded, call, subject, None)
-        await self.spool.append_with_others(self._entry(loaded, call, purpose, subject, answer))
-        self._follow_up(loaded, call, purpose, subject, answer)
-
-    def _purpose(
-        self, loaded: LoadedVersion, call: Call, subject: Subject, stated: Purpose | None
-    ) -> Purpose:
+    ) -> bytes:
+        """Logs an answer of any scoring route, fills in its `decision_id`, and gives it as JSON."""
+        purpose: Purpose = "what_if"
         if type(subject) is Applicant:
-            return self.purpose_of(loaded, call.caller, subject.purpose or stated)
-        return "what_if"
+            purpose = self.purpose_of(loaded, call.caller, subject.purpose or stated)
+        return self._record(loaded, call, purpose, subject, answer)
 
-    def _entry(
+    def _record(
         self, loaded: LoadedVersion, call: Call, purpose: Purpose, subject: Subject, answer: Any
     ) -> bytes:
-        """The spool's line, if the log is on. Fills in the answer's `decision_id`."""
-        if not self._settings.decision_log:
-            return b""
-        features = subject.features
-        if features.keys() != loaded.input_names.keys():
-            features = {name: features.get(name) for name in loaded.input_names}
-        decision_id = f"{time.time_ns() // 1_000_000:012x}{self._process}{next(self._counter):08x}"
-        document = {
-            "id": subject.id,
-            "digest": loaded.digest,
-            "route": call.route,
-            "key": call.caller.name,
-            "request_id": call.request_id,
-            "features": features,
-            "result": answer,
-        }
-        reference = "" if subject.id is None else applicant_key(subject.id)
-        heading = f"{decision_id}\t{loaded.model}\t{loaded.version}\t{purpose}\t{reference}\t"
-        answer["decision_id"] = decision_id
-        return b"%s%s\n" % (heading.encode(), encode(document))
+        if self._settings.decision_log:
+            milliseconds = time.time_ns() // 1_000_000
+            answer["decision_id"] = f"{milliseconds:012x}{self._process}{next(self._counter):08x}"
+        result = encode(answer)
+        if self._settings.decision_log:
+            self.spool.append(_line(loaded, call, purpose, subject, answer["decision_id"], result))
+        self._follow_up(loaded, call, purpose, subject, answer)
+        return result
 
     def _follow_up(
         self, loaded: LoadedVersion, call: Call, purpose: Purpose, subject: Subject, answer: Any
@@ -141,8 +138,7 @@ class DecisionLog:
             answer["production"] = {
                 key: live[key] for key in ("decision_id", "version", "pd", "decision")
             }
-            self.spool.append(self._entry(challenger, call, "shadow", applicant, answer))
-            self._follow_up(challenger, call, "shadow", applicant, answer)
+            self._record(challenger, call, "shadow", applicant, answer)
             time.sleep(0)  # requests go first
 
     def move(self) -> None:

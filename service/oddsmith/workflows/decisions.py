@@ -9,7 +9,7 @@ from oddsmith.bundle.base import Count, Frozen, Number, Probability
 from oddsmith.errors import Problem
 from oddsmith.scoring.effects import Effects
 from oddsmith.scoring.goal_seek import Goal, Variation, seek_goal
-from oddsmith.scoring.scenarios import Scenario, ScenarioResults, run_scenarios
+from oddsmith.scoring.scenarios import ScenarioResults, Scenarios, run_scenarios
 from oddsmith.scoring.scorer import Score
 from oddsmith.workflows.loaded import LoadedVersion
 
@@ -42,7 +42,7 @@ class EffectsRequest(Subject):
 
 
 class ScenariosRequest(Subject):
-    scenarios: list[Scenario] = Field(max_length=1000)
+    scenarios: Scenarios
     one_at_a_time: StrictBool = False
 
 

@@ -1,16 +1,12 @@
 """Scores a file or a data set, and writes it back with the results beside each row."""
 
-from collections.abc import Iterable, Sequence
-
 import numpy as np
 import polars as pl
 
-from oddsmith.bundle.base import BoolArray, Columns, IntArray
 from oddsmith.estimation.parts import Parts, total
 from oddsmith.jobs.attempt import Attempt
 from oddsmith.registry.versions import get_bundle
-from oddsmith.scoring.batch import ranked_reasons, score_columns
-from oddsmith.scoring.outcome import VERDICTS
+from oddsmith.scoring.frames import scored_frame
 from oddsmith.scoring.scorer import Scorer
 from oddsmith.tables.alignment import align_cells
 from oddsmith.tables.reading import read_cells
@@ -21,7 +17,6 @@ from oddsmith.workflows.datasets import open_dataset
 from oddsmith.workflows.logged_files import log_file
 from oddsmith.workflows.orders import ScoreDataset, ScoredFile, ScoreFile
 
-_BLOCK_ROWS = 100_000
 _PART_BYTES = 8 << 20
 
 
@@ -32,15 +27,8 @@ def score_file(attempt: Attempt, order: ScoreFile) -> None:
     cells = read_cells(attempt.upload, order.options, attempt.settings)
     aligned = align_cells(cells, order.options, scorer.bundle.inputs)
 
-    blocks = []
-    for start in range(0, cells.frame.height, _BLOCK_ROWS):
-        attempt.progress(0.4 + 0.3 * start / cells.frame.height, "scoring")
-        rows = slice(start, start + _BLOCK_ROWS)
-        columns = {name: column[rows] for name, column in aligned.columns.items()}
-        blocks.append(
-            _results(scorer, columns, [(why, where[rows]) for why, where in aligned.faults])
-        )
-    results = pl.concat(blocks)
+    attempt.progress(0.4, "scoring")
+    results = scored_frame(scorer, aligned.columns, aligned.faults)
     if attempt.settings.decision_log:
         ids = log_file(attempt, order, scorer.bundle, cells.frame, aligned.columns, results)
         results = results.with_columns(decision_id=ids)
@@ -75,7 +63,7 @@ def score_dataset(attempt: Attempt, order: ScoreDataset) -> None:
     def score(part: Table, position: int) -> tuple[int, int]:
         attempt.progress(starts[position] / starts[-1], "scoring")
         columns, faults = reader.read(part.frame)
-        results = _results(scorer, columns, faults)
+        results = scored_frame(scorer, columns, faults)
         if attempt.settings.decision_log:
             ids = log_file(
                 attempt, order, scorer.bundle, part.frame, columns, results, starts[position]
@@ -103,53 +91,6 @@ def score_dataset(attempt: Attempt, order: ScoreDataset) -> None:
 def _as_written(frame: pl.DataFrame) -> pl.DataFrame:
     """A data set holds every number as a float. An id of 17 must not come back as 17.0."""
     return frame.with_columns(pl.selectors.float().cast(pl.String).str.strip_suffix(".0"))
-
-
-def _results(scorer: Scorer, columns: Columns, faults: list[tuple[str, BoolArray]]) -> pl.DataFrame:
-    scored, outcome = score_columns(scorer, columns), scorer.outcome
-    size = len(scored.pds)
-    errors = _messages(size, [*faults, *((error.detail, rows) for error, rows in scored.refusals)])
-    unknown = pl.Series([None] * size, dtype=pl.Float64)
-    results = {
-        "pd": pl.Series(scored.pds) if outcome.has_pd else unknown,
-        "linear_score": pl.Series(scored.linear_scores) if outcome.has_pd else unknown,
-        "points": pl.Series(scored.points),
-    }
-    if outcome.grade_names:
-        results["grade"] = _named(
-            outcome.grade_names, outcome.grades.many(scored.pds, scored.points)
-        )
-    if outcome.verdicts:
-        results["decision"] = _named(VERDICTS, outcome.verdicts.many(scored.pds, scored.points))
-    if scorer.reasons and scorer.bundle.reasons:
-        codes = [code for _, code, _ in scorer.reasons.wording]
-        complete, rules = scorer.with_derived(columns), scorer.bundle.reasons.code_rules
-        by_value = {
-            slot: pl.Series(scorer.reasons.codes(slot, complete))
-            for slot, (name, _, _) in enumerate(scorer.reasons.wording)
-            if name in rules
-        }
-        for rank, slots in enumerate(ranked_reasons(scorer.reasons, columns), start=1):
-            named = _named([*codes, None], slots)
-            for slot, own in by_value.items():
-                named = own.zip_with(pl.Series(slots == slot), named)
-            results[f"reason_{rank}"] = named
-    results |= {name: pl.Series(own) for name, own in scorer.many_details(columns).items()}
-    results["warnings"] = _messages(size, [(n.message, rows) for n, rows in scored.warnings])
-    blanked = pl.when(errors.is_null()).then(pl.all()).name.keep()
-    return pl.DataFrame(results).select(blanked).with_columns(error=errors)
-
-
-def _named(names: Sequence[str | None], positions: IntArray) -> pl.Series:
-    return pl.Series(names, dtype=pl.String).gather(positions)
-
-
-def _messages(size: int, messages: Iterable[tuple[str, BoolArray | IntArray]]) -> pl.Series:
-    """Each row's messages in one cell; null where it has none."""
-    joined = np.full(size, "", dtype=object)
-    for message, rows in messages:
-        joined[rows] += f"{message} "
-    return pl.Series(joined.tolist(), dtype=pl.String).str.strip_chars_end().replace("", None)
 
 
 def _out_of_the_way(names: list[str], results: list[str]) -> dict[str, str]:

@@ -4,23 +4,15 @@ Each process appends to a segment of its own, which it holds locked. Any process
 is not locked, so what a killed process wrote is found by the next.
 """
 
-import asyncio
 import fcntl
 import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from oddsmith.errors import UnavailableError
 from oddsmith.registry.schema import new_id
-
-
-@dataclass
-class _Group:
-    lines: list[bytes] = field(default_factory=list)
-    failure: UnavailableError | None = None
 
 
 class Spool:
@@ -29,20 +21,6 @@ class Spool:
         self._folder = folder
         self._lock = threading.Lock()
         self._segment: int | None = None
-        self._group = _Group()
-
-    async def append_with_others(self, line: bytes) -> None:
-        """As `append`, in one write with the lines of this turn of the event loop."""
-        (group := self._group).lines.append(line)
-        await asyncio.sleep(0)
-        if group is self._group:
-            self._group = _Group()
-            try:
-                self.append(b"".join(group.lines))
-            except UnavailableError as failure:
-                group.failure = failure
-        if group.failure:
-            raise group.failure
 
     def append(self, line: bytes) -> None:
         """Returns once the system has the line, which then outlives this process."""

@@ -1,0 +1,19 @@
+"""Runs the benchmarks that are named, or all. Each prints tables in Markdown."""
+
+import argparse
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+NAMES = ("serving", "replica", "fitting", "accuracy", "large", "decision_log")
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="name", help=", ".join(NAMES))
+names = parser.parse_args().names or NAMES
+if unknown := set(names) - set(NAMES):
+    parser.error(f"There is no benchmark {min(unknown)}. Choose from {', '.join(NAMES)}.")
+for name in names:
+    with tempfile.TemporaryDirectory() as scratch:
+        Path(scratch).chmod(0o755)  # PostgreSQL runs as another user
+        print(f"\n## {name}", flush=True)
+        import_module(f"benchmarks.{name}").main(Path(scratch))
