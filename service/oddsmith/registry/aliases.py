@@ -101,7 +101,7 @@ def released_versions(transaction: Transaction, alias: str) -> set[tuple[str, in
     query = select(alias_changes.c.model, alias_changes.c.version).where(
         alias_changes.c.alias == alias
     )
-    return set(transaction.execute(query).tuples())
+    return {(row.model, row.version) for row in transaction.execute(query)}
 
 
 def alias_at(

@@ -1,7 +1,8 @@
 """How one applicant's PD responds to each raw input."""
 
 import math
-from collections.abc import Mapping
+from bisect import bisect_right
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -38,9 +39,9 @@ class Effects(TypedDict):
 class EffectFinder:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
-        self._inputs = [
-            _InputEffect(evaluator, slot) for slot in range(len(evaluator.bundle.inputs))
-        ]
+        inputs = [_InputEffect(evaluator, slot) for slot in range(len(evaluator.bundle.inputs))]
+        self.plain = [each.effect for each in inputs]
+        self.quick = [each.shortcut(evaluator) or each.effect for each in inputs]
 
     def effects(self, features: Mapping[str, object], bump: float | None = None) -> Effects:
         evaluator, outcome = self._evaluator, self._evaluator.outcome
@@ -51,7 +52,7 @@ class EffectFinder:
         score, pd, _ = outcome.one(evaluator.total(values, parts))
         outcome.judge(score, warnings)
         at = _Applicant(evaluator, values, parts, pd, outcome.link.density(score) * outcome.slope)
-        effects, together = [each.effect(at, bump) for each in self._inputs], None
+        effects, together = [effect(at, bump) for effect in self.quick], None
         if bump:
             slots = [slot for slot, e in enumerate(effects) if e["kind"] == "central_difference"]
             if not math.isfinite(together := at.central_difference(slots, bump)):
@@ -116,6 +117,37 @@ class _InputEffect:
         if at.evaluator.is_rough:
             return self._across(at, x)
         return self._slope("derivative", at, at.density * self._derivative(at))
+
+    def shortcut(self, evaluator: Evaluator) -> Callable[[_Applicant, float | None], Effect] | None:
+        """`effect` for a number that enters one table of bins alone, with its steps looked up."""
+        slot, name, special = self._slot, self._spec.name, self._spec.special_values
+        terms, sides = evaluator.terms_of_input[slot], self._steps.own
+        if self._spec.type != "number" or len(terms) != 1 or not sides:
+            return None
+        if not isinstance(evaluator.bundle.terms[position := terms[0]], BinnedTerm):
+            return None
+        aboves = [above for _, above in sides]
+        others = [*aboves, sides[-1][0]]
+        other_parts = [evaluator.terms[position].one([x] * (slot + 1)) for x in others]
+        outcome = evaluator.outcome.one
+
+        def step(at: _Applicant, bump: float | None) -> Effect:
+            x, parts = at.values[slot], at.parts.copy()
+            if bump or x != x or x in special:
+                return self.effect(at, bump)
+            k = bisect_right(aboves, x)
+            parts[position], is_top = other_parts[k], k == len(aboves)
+            pd = outcome(sum(parts))[1]
+            return {
+                "feature": name,
+                "kind": "step",
+                "effect": at.pd - pd if is_top else pd - at.pd,
+                "elasticity": None,
+                "from_value": others[k] if is_top else x,
+                "to_value": x if is_top else others[k],
+            }
+
+        return step
 
     def _change(self, kind: EffectKind, at: _Applicant, start: float, end: float) -> Effect:
         """One of the two values is the applicant's own."""

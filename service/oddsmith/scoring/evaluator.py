@@ -44,6 +44,7 @@ class Evaluator:
             )
             for term in bundle.terms
         ]
+        self._derived = bundle.derived
         self.terms_of_input: list[list[int]] = [[] for _ in bundle.inputs]
         for position, slots in enumerate(self.inputs_of_term):
             for slot in slots:
@@ -59,14 +60,14 @@ class Evaluator:
 
     def read(self, features: Mapping[str, object], warnings: list[Notice]) -> Values:
         values = self.reader.read(features, warnings)
-        for derived in self.bundle.derived:
-            values.append(self._derive(derived, values))
-        if self.bundle.derived:
+        if self._derived:
+            for derived in self._derived:
+                values.append(self._derive(derived, values))
             self.judge_derived(values, warnings)
         return values
 
     def judge_derived(self, values: Values, warnings: list[Notice]) -> None:
-        for derived in self.bundle.derived:
+        for derived in self._derived:
             if math.isnan(values[self.slots[derived.name]]) and (notice := judge_missing(derived)):
                 warnings.append(notice)
 
@@ -90,7 +91,7 @@ class Evaluator:
         values = values.copy()
         for slot, value in changes.items():
             values[slot] = value
-        for derived in self.bundle.derived:
+        for derived in self._derived:
             values[self.slots[derived.name]] = self._derive(derived, values)
         return values
 

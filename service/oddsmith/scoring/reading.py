@@ -19,7 +19,9 @@ _ABSENT = object()
 class InputReader:
     def __init__(self, spec: Input) -> None:
         self.spec = spec
-        self.low, self.high = _quiet_range(spec)
+        self.name, self.low, self.high = spec.name, *_quiet_range(spec)
+        self.is_plain = spec.type == "number" and not spec.special_values
+        """Whether every value from `low` to `high` is an amount that needs no remark."""
         self._index = CategoryIndex(spec.categories, spec.notation, spec.width)
 
     def read(self, raw: object, warnings: list[Notice]) -> float:

@@ -66,7 +66,7 @@ def run_scenarios(
     for position, scenario in enumerate(scenarios):
         try:
             wanted = _new_values(scorer, values, scenario)
-            for changes in [{s: x} for s, x in wanted.items()] if one_at_a_time else [wanted]:
+            for changes in [{s: x} for s, x in wanted.items()] if one_at_a_time else (wanted,):
                 results.append(_result(scorer, values, parts, base, scenario, changes))
         except InvalidError as error:
             detail = f"Scenario {quoted(scenario['name'])}: {error.detail}"
@@ -83,11 +83,15 @@ def _result(
     scenario: Scenario,
     changes: dict[int, float],
 ) -> ScenarioResult:
-    warnings, shown, outcome = [], {}, scorer.outcome
+    warnings, outcome = [], scorer.outcome
+    shown: dict[str, Any] = {}
     for slot, x in changes.items():
-        spec = (reader := scorer.reader.inputs[slot]).spec
+        if (reader := scorer.reader.inputs[slot]).is_plain and reader.low <= x <= reader.high:
+            shown[reader.name] = x
+            continue
         if notice := reader.judge(x):
             warnings.append(notice)
+        spec = reader.spec
         shown[spec.name] = scenario["set"][spec.name] if spec.type == "category" else spec.shown(x)
     values, parts = scorer.after(values, parts, changes)
     scorer.judge_derived(values, warnings)
@@ -112,26 +116,29 @@ def _new_values(scorer: Scorer, values: Values, scenario: Scenario) -> dict[int,
     given, added = scenario.get("set", _NONE), scenario.get("add", _NONE)
     factors = scenario.get("multiply", _NONE)
     for changes in scenario.values():
-        for name in changes if isinstance(changes, dict) else ():
+        for name in changes if type(changes) is dict else ():
             slot = scorer.slot_of(name, f"features.{name}")
             reader = scorer.reader.inputs[slot]
             x = reader.parse(given[name]) if name in given else values[slot]
             if name in added or name in factors:
-                x = _moved(reader.spec, x, factors.get(name), added.get(name, 0.0))
+                moved = x * factors.get(name, 1.0) + added.get(name, 0.0)
+                if not (reader.is_plain and math.isfinite(moved)):
+                    _check_move(reader.spec, x, moved, name in factors or added[name] % 1 != 0)
+                x = moved
             found[slot] = x
     return found
 
 
-def _moved(spec: Input, x: float, factor: float | None, amount: float) -> float:
+def _check_move(spec: Input, x: float, moved: float, is_fractional: bool) -> None:
+    code = "invalid_scenario"
     if spec.type == "category" or not spec.is_ordinary(x):
         fault = "is a category, missing or a special value here. Use `set`."
-    elif spec.type == "date" and (factor is not None or amount % 1):
+    elif spec.type == "date" and is_fractional:
         fault = "is a date. Use `set`, or `add` whole days."
-    elif (x := (x if factor is None else x * factor) + amount) in spec.special_values:
-        fault = f"would become {x:g}, which is a code. Use another change."
-    elif math.isinf(x):
-        detail = f"{quoted(spec.name)} becomes too large to score. Use a smaller change."
-        raise InvalidError("invalid_value", detail, f"features.{spec.name}")
+    elif moved in spec.special_values:
+        fault = f"would become {moved:g}, which is a code. Use another change."
+    elif math.isinf(moved):
+        code, fault = "invalid_value", "becomes too large to score. Use a smaller change."
     else:
-        return x
-    raise InvalidError("invalid_scenario", f"{quoted(spec.name)} {fault}", f"features.{spec.name}")
+        return
+    raise InvalidError(code, f"{quoted(spec.name)} {fault}", f"features.{spec.name}")

@@ -4,8 +4,8 @@ import itertools
 import logging
 import secrets
 import time
-from collections import deque
-from collections.abc import Mapping
+from collections import defaultdict, deque
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from typing import Any, NamedTuple
 
@@ -39,6 +39,18 @@ class Call(NamedTuple):
     caller: Caller
     route: str
     request_id: str | None
+
+
+class Entry(NamedTuple):
+    """An answer that may be given once it is committed."""
+
+    loaded: LoadedVersion
+    call: Call
+    purpose: Purpose
+    subject: Subject
+    answer: Mapping[str, Any]
+    body: bytes
+    line: bytes
 
 
 def _line(
@@ -98,34 +110,43 @@ class DecisionLog:
         stated: Purpose | None = None,
     ) -> bytes:
         """Logs an answer of any scoring route, fills in its `decision_id`, and gives it as JSON."""
+        self.commit([entry := self.entry(loaded, call, subject, answer, stated)])
+        return entry.body
+
+    def entry(
+        self,
+        loaded: LoadedVersion,
+        call: Call,
+        subject: Subject,
+        answer: Any,
+        stated: Purpose | None = None,
+    ) -> Entry:
         purpose: Purpose = "what_if"
         if type(subject) is Applicant:
-            purpose = self.purpose_of(loaded, call.caller, subject.purpose or stated)
-        return self._record(loaded, call, purpose, subject, answer)
+            wanted = stated if stated == "shadow" else subject.purpose or stated
+            purpose = self.purpose_of(loaded, call.caller, wanted)
+        if not self._settings.decision_log:
+            return Entry(loaded, call, purpose, subject, answer, encode(answer), b"")
+        milliseconds = time.time_ns() // 1_000_000
+        answer["decision_id"] = own = f"{milliseconds:012x}{self._process}{next(self._counter):08x}"
+        line = _line(loaded, call, purpose, subject, own, body := encode(answer))
+        return Entry(loaded, call, purpose, subject, answer, body, line)
 
-    def _record(
-        self, loaded: LoadedVersion, call: Call, purpose: Purpose, subject: Subject, answer: Any
-    ) -> bytes:
-        if self._settings.decision_log:
-            milliseconds = time.time_ns() // 1_000_000
-            answer["decision_id"] = f"{milliseconds:012x}{self._process}{next(self._counter):08x}"
-        result = encode(answer)
-        if self._settings.decision_log:
-            self.spool.append(_line(loaded, call, purpose, subject, answer["decision_id"], result))
-        self._follow_up(loaded, call, purpose, subject, answer)
-        return result
-
-    def _follow_up(
-        self, loaded: LoadedVersion, call: Call, purpose: Purpose, subject: Subject, answer: Any
-    ) -> None:
-        metrics.decided(loaded.model, loaded.version, purpose, answer.get("decision"))
-        if purpose == "live" and self._settings.decision_log:
-            challenger = self._models.cached(loaded.model, CHALLENGER)
-            if challenger is not None and challenger.version != loaded.version:
+    def commit(self, entries: Sequence[Entry]) -> None:
+        self.spool.append(b"".join([entry.line for entry in entries]))
+        counts: dict[tuple[str, int, Purpose, str | None], int] = defaultdict(int)
+        for loaded, call, purpose, subject, answer, _, line in entries:
+            counts[loaded.model, loaded.version, purpose, answer.get("decision")] += 1
+            challenger = (
+                purpose == "live" and line and self._models.cached(loaded.model, CHALLENGER)
+            )
+            if challenger and challenger.version != loaded.version:
                 if len(self._shadows) < _MOST_IN_SHADOW:
                     self._shadows.append((challenger, call, subject, answer))
                 else:
                     metrics.shadow_dropped()
+        for labels, count in counts.items():
+            metrics.decided(*labels, count)
 
     def score_shadows(self) -> None:
         while self._shadows:
@@ -138,7 +159,7 @@ class DecisionLog:
             answer["production"] = {
                 key: live[key] for key in ("decision_id", "version", "pd", "decision")
             }
-            self._record(challenger, call, "shadow", applicant, answer)
+            self.answered(challenger, call, applicant, answer, "shadow")
             time.sleep(0)  # requests go first
 
     def move(self) -> None:

@@ -4,7 +4,7 @@ No label holds anything that a caller can choose freely.
 """
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
@@ -38,25 +38,26 @@ _DROPPED = Counter(
 @cache
 def _request_series(
     method: str, route: str, status: int
-) -> tuple[Callable[[], None], Callable[[float], None]]:
+) -> tuple[Callable[[int], None], Callable[[float], None]]:
     return _REQUESTS.labels(method, route, status).inc, _LATENCY.labels(route).observe
 
 
 @cache
 def _decision_series(
     model: str, version: int, purpose: str, decision: str | None
-) -> Callable[[], None]:
+) -> Callable[[int], None]:
     return _DECISIONS.labels(model, version, purpose, decision or "none").inc
 
 
-def answered(method: str, route: str, status: int, seconds: float) -> None:
+def answered(method: str, route: str, status: int, durations: Sequence[float]) -> None:
     count, observe = _request_series(method, route, status)
-    count()
-    observe(seconds)
+    count(len(durations))
+    for seconds in durations:
+        observe(seconds)
 
 
-def decided(model: str, version: int, purpose: str, decision: str | None) -> None:
-    _decision_series(model, version, purpose, decision)()
+def decided(model: str, version: int, purpose: str, decision: str | None, count: int) -> None:
+    _decision_series(model, version, purpose, decision)(count)
 
 
 def shadow_dropped() -> None:
