@@ -55,9 +55,9 @@ def look_at_the_data(user, file, target):
     user.follow("Profile")
     assert user.page.locator(".cards svg").count() >= 4
     user.check("profile")
-    user.follow("Rank inputs")
+    user.follow("Screening")
     assert user.field("Target").input_value() == target and "strongest first" in user.text
-    user.check("ranking")
+    user.check("screening")
     user.follow("Data")
     user.check("datasets")
 
@@ -66,12 +66,12 @@ def train(user, server, name):
     user.follow("Train")
     user.check("train")
     user.unfold("More options")
-    user.fill("Base points", "5OO")
-    assert "not a number" in user.error_of("Base points")
+    user.fill("Points at the base odds", "5OO")
+    assert "not a number" in user.error_of("Points at the base odds")
     user.press("Train")
-    assert user.field("Base points").input_value() == "5OO"
+    assert user.field("Points at the base odds").input_value() == "5OO"
     user.check("train-options")
-    user.fill("Base points", 500)
+    user.fill("Points at the base odds", 500)
     recipe = json.loads(user.page.inner_text("#recipe"))
     user.press("Train")
     version = version_of(server, name, 1)

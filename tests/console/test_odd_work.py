@@ -106,7 +106,7 @@ def test_names_stay_text_on_every_page_and_in_the_command(browser, server, name)
     model, data = f"/console/models/{name}", f"/console/data/{dataset['id']}"
     with visiting(browser, server) as user:
         for path in (
-            *(data + tab for tab in ("", "/profile", "/ranking")),
+            *(data + tab for tab in ("", "/profile", "/screening")),
             *(f"{model}/{tab}" for tab in ("releases", "drift")),
             *(f"/console/{part}" for part in ("train", "audit", f"decisions/{decision}")),
             *(f"{model}/versions/1{tab}" for tab in ("/inputs", "/bins", "/what-if")),

@@ -209,6 +209,14 @@ MODELS = {
     },
     **{name: of(call(name, "tenure", 3.0)) for name in ("modulo", "threshold", "pow")},
     **{
+        f"half of {name}": of(call("/", call(name, "tenure"), 2))
+        for name in ("floor", "ceil", "round")
+    },
+    **{
+        f"half of a whole {name}": of(call("/", call(name, call("floor", "age"), 2), 2))
+        for name in ("modulo", "pow", "product")
+    },
+    **{
         f"invalid {rule}": document(
             tables(["age", WEST]),
             data={"age": f'{ADULT}<Value value="400" property="missing"/>', "region": REGIONS},

@@ -160,3 +160,9 @@ def check(seed):
 
 def test_a_damaged_model_scores_or_is_refused():
     assert 40 < sum(map(check, range(400))) < 360
+
+
+def test_a_general_regression_that_names_no_class_is_refused():
+    unnamed = re.sub(r' target(Reference)?Category="."', "", MODELS["general logit"])
+    with pytest.raises(OddsmithError, match="targetReferenceCategory"):
+        upload(unnamed)

@@ -118,7 +118,10 @@ def test_k_is_small_where_the_classes_are_finely_mixed_and_large_for_noise():
     ("spec", "peer"),
     [
         ({}, {"gamma": 1 / 4, "class_weight": "balanced"}),
-        ({"kernel": "linear", "default_cost": 3}, {"kernel": "linear", "class_weight": {1: 3}}),
+        (
+            {"kernel": "linear", "missed_default_cost": 3},
+            {"kernel": "linear", "class_weight": {1: 3}},
+        ),
         (
             {"kernel": "polynomial", "degree": 3, "gamma": 0.1, "c": 0.5},
             {"kernel": "poly", "gamma": 0.1, "coef0": 1, "C": 0.5, "class_weight": "balanced"},
@@ -142,7 +145,7 @@ def test_a_machine_that_learns_noise_by_heart_gets_cautious_pds():
 
 @pytest.mark.parametrize("kernel", ["linear", "gaussian"])
 def test_the_proximal_machine_is_a_ridge_with_its_intercept_penalised(kernel):
-    spec = {"kernel": kernel, "proximal": True, "c": 2, "default_cost": 1}
+    spec = {"kernel": kernel, "proximal": True, "c": 2, "missed_default_cost": 1}
     scorer, summary = fit(DATA, family="svm", svm=spec)
 
     def design(z):

@@ -176,7 +176,7 @@ def test_a_fitted_box_cox_power_is_that_of_scipy(data):
 
 
 def test_each_side_is_winsorized_at_its_own_level(data):
-    transforms = [{"kind": "winsorize", "lower": 0, "upper": 0.05}]
+    transforms = [{"kind": "winsorize", "lower_level": 0, "upper_level": 0.05}]
     scorer, _ = fit(data, features=[{"column": "debt", "transforms": transforms}])
     (learnt,) = scorer.bundle.terms[0].factor.transforms
     assert (learnt.lower, learnt.upper) == (None, approx(np.quantile(data["debt"], 0.95)))

@@ -40,7 +40,7 @@ def test_every_route_is_closed_but_to_its_roles(governed):
     for method, path in routes:
         for role, client in clients.items():
             status = client.request(method, re.sub("{.*?}", "absent", path)).status_code
-            if path.startswith("/health/"):
+            if path.startswith(("/health/", "/v2/health/")):
                 assert status == 200
             elif role not in ROLES:
                 assert status == 401, (method, path, role)
@@ -174,7 +174,7 @@ def test_promotion_warns_of_inputs_that_callers_do_not_send(governed, csv, name)
     dataset = governed.trained(name, csv, features=["age"])
     governed.train(name, dataset, features=["age", "income"], validation=None)
     assert governed.approve(name, 1)["warnings"] == []
-    (warning,) = governed.approve(name, 2)["warnings"]
+    warning, *_ = governed.approve(name, 2)["warnings"]
     assert warning["code"] == "new_inputs" and '"income"' in warning["message"]
     assert codes(governed.approve(name, 1)["warnings"]) == []
 

@@ -44,7 +44,7 @@ def test_a_score_from_any_route_is_logged_with_its_purpose_and_replays(governed,
     answer = expect(los.post(f"{path}/score", json=subject, headers={"X-Request-ID": "r-1"}), 200)
     entry = expect(governed.http.get(f"/v1/decisions/{answer['decision_id']}"), 200)
     version = governed.http.get(f"{path}/versions/1").json()
-    assert (entry["result"], entry["digest"], entry["key"], entry["request_id"]) == (
+    assert (entry["result"], entry["digest"], entry["actor"], entry["request_id"]) == (
         answer,
         version["digest"],
         "los",

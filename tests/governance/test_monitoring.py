@@ -105,7 +105,7 @@ def test_outcomes_turn_decisions_into_a_data_set_for_a_back_test_and_the_next_mo
     )
     path, outcomes = f"/v1/models/{name}/outcomes", loans_made.select("id", "default")
     first = {"outcomes": [*outcomes[:100].to_dicts(), {"id": "nobody", "default": True}]}
-    posted = expect(governed.http.post(path, json=first, params={"dataset": False}), 201)
+    posted = expect(governed.http.post(path, json=first, params={"make_dataset": False}), 201)
     assert (posted["matched"], posted["unmatched"], posted["dataset"]) == (100, ["nobody"], None)
     posted = expect(governed.http.post(path, content=outcomes[100:].write_csv(separator=";")), 201)
     dataset = posted["dataset"]

@@ -112,3 +112,16 @@ def test_a_worker_that_is_killed_in_the_middle_changes_nothing(cluster, servers,
 def test_an_absent_scheduler_is_named(tmp_path, large_csv):
     with Server(tmp_path, dask_scheduler=f"tcp://127.0.0.1:{free_port()}") as server:
         assert server.train("m", server.upload(large_csv), 422)["code"] == "cluster_unavailable"
+
+
+def test_a_job_ends_when_the_last_worker_is_lost(tmp_path, large_csv):
+    with (
+        Cluster(tmp_path) as own,
+        Server(tmp_path / "server", dask_scheduler=own.address) as server,
+        ThreadPoolExecutor() as pool,
+    ):
+        training = pool.submit(server.train, "m", server.upload(large_csv), 422, family="scorecard")
+        until(lambda: any(own.client.has_what().values()))
+        for worker in own.workers:
+            worker.kill()
+        assert training.result()["code"] == "cluster_unavailable"

@@ -1,10 +1,12 @@
 """Every way of asking a model gives the same answer."""
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from pytest import approx
 
+import oddsmith
 from oddsmith.bundle.model import Bundle, digest_of
 from oddsmith.errors import InvalidError
 from oddsmith.scoring.batch import ranked_reasons, score_columns
@@ -15,6 +17,7 @@ from tests.scoring.models import DATA, RECIPES, model, odd_applicants
 from tests.synthetic import applicants, refused
 
 every_model = pytest.mark.parametrize("kind", RECIPES)
+LAX = {pd: {}, pl: {"strict": False}}
 
 
 def answer(scorer, features):
@@ -180,3 +183,43 @@ def test_a_scenario_is_the_score_of_the_changed_applicant(kind):
         expected = scorer.score(row | found["changes"])
         assert all(found[key] == expected[key] for key in ("pd", "points", "grade", "decision"))
         assert found["pd_delta"] == expected["pd"] - result["base"]["pd"]
+
+
+@pytest.mark.parametrize("kind", ["scorecard", "whole", "woe", "stepped"])
+def test_looked_up_steps_are_the_computed_ones(kind):
+    scorer = model(kind)[0]
+    quick, plain = EffectFinder(scorer), EffectFinder(scorer)
+    plain.quick = plain.plain
+    assert kind == "stepped" or quick.quick != quick.plain
+    usual = applicants(DATA, 1)[0]
+    edges = [
+        usual | {term.feature: edge + side}
+        for term in scorer.bundle.table
+        if term.feature in usual
+        for edge in term.edges or ()
+        for side in (-1e-9, 0, 1e-9, 1)
+    ]
+    for features in odd_applicants(150) + edges:
+        if not isinstance(answer(scorer, features), str):
+            assert quick.effects(features) == plain.effects(features)
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+@pytest.mark.parametrize("kind", ["logit", "scorecard"])
+def test_a_frame_scores_as_its_rows_do(kind, library, tmp_path):
+    (path := tmp_path / "bundle.json").write_text(model(kind)[0].bundle.document())
+    loaded, rows = oddsmith.load(path), odd_applicants(150)
+    frame = library.DataFrame(
+        {name: [row[name] for row in rows] for name in rows[0]}, **LAX[library]
+    )
+    scored = loaded.score_frame(frame)
+    assert type(scored) is type(frame)
+    for i, single in enumerate(loaded.score_batch(rows)):
+        if "error" in single:
+            assert pd.isna(scored["pd"][i]) and scored["error"][i]
+        else:
+            assert scored["pd"][i] == approx(single["pd"], rel=1e-12)
+            codes = [scored[f"reason_{rank}"][i] for rank in range(1, 5)]
+            assert [c for c in codes if pd.notna(c)] == [r["code"] for r in single["reasons"]]
+    with pytest.raises(ValueError, match="age"):
+        loaded.score_frame(frame[["income"]])

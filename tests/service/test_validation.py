@@ -7,6 +7,7 @@ from pytest import approx
 from sklearn.metrics import roc_auc_score
 
 from tests.server import expect
+from tests.service.conftest import DATA
 from tests.synthetic import RATIOS, applicants, codes, loans
 
 LATER = loans(1500, seed=2).drop("opened", "applied")
@@ -257,3 +258,19 @@ def test_codes_that_were_fitted_as_amounts_are_warned_of(server, public_data, na
         for values in ([], [-9])
     ]
     assert found == [["sentinel_codes"], []]
+
+
+def test_calibrating_on_other_loans_does_not_stretch_a_range_anew(server, dataset, rows, name):
+    server.train(name, dataset, scale={"range": [0, 100]}, validation=None)
+    few = server.upload(DATA.head(60).write_csv().encode())
+    request = {"dataset": few["id"], "average_default_rate": 0.05}
+    expect(server.http.post(f"/v1/models/{name}/versions/1/revisions", json=request), 201)
+    old, new = (server.ask(name, "score", version=v, features=rows[0]) for v in (1, 2))
+    assert new["points"] == approx(old["points"]) and new["pd"] < old["pd"]
+
+
+def test_reordered_loans_of_an_oversampled_model_are_in_sample(server, dataset, name):
+    server.train(name, dataset, population_default_rate=0.02, validation=None)
+    named = {"dataset": server.upload(DATA.reverse().write_csv().encode())["id"]}
+    path = f"/v1/models/{name}/versions/1/validations"
+    assert expect(server.http.post(path, json=named), 201)["in_sample"]

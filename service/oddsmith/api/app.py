@@ -11,7 +11,6 @@ from starlette.types import ASGIApp
 
 from oddsmith import __version__
 from oddsmith.api import (
-    adapters,
     assessments,
     datasets,
     decisions,
@@ -19,7 +18,9 @@ from oddsmith.api import (
     governance,
     health,
     jobs,
+    mlflow,
     models,
+    open_inference,
     scoring,
 )
 from oddsmith.api.docs import install_docs
@@ -60,7 +61,8 @@ def create_routes() -> FastAPI:
         models,
         exchange,
         assessments,
-        adapters,
+        open_inference,
+        mlflow,
         decisions,
         governance,
         jobs,

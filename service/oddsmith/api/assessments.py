@@ -1,7 +1,5 @@
 """Routes that judge versions: back-tests, cut-offs, comparisons and the report."""
 
-from typing import Annotated
-
 from fastapi import Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse
@@ -15,6 +13,7 @@ from oddsmith.api.routing import (
     IdempotencyKey,
     Limit,
     Name,
+    Named,
     Page,
     Resolved,
     Running,
@@ -23,7 +22,7 @@ from oddsmith.api.routing import (
 from oddsmith.bundle.base import Count, Frozen
 from oddsmith.registry import validations
 from oddsmith.registry.validations import Validation
-from oddsmith.registry.versions import NAME_PATTERN, resolve
+from oddsmith.registry.versions import resolve
 from oddsmith.reports.page import render_report
 from oddsmith.training.assessment import BackTestRequest, Comparison, CutoffRequest, CutoffStudy
 from oddsmith.training.contest_figures import Contest, ContestRequest
@@ -33,12 +32,11 @@ from oddsmith.workflows.report import dossier_of
 router = new_router("validation")
 
 _VERSION = "/v1/models/{name}/versions/{ref}"
-_Named = Annotated[str, Field(pattern=NAME_PATTERN)]
 
 
 class VersionRef(Frozen):
-    model: _Named
-    version: Count | _Named
+    model: Named
+    version: Count | Named
     """A number, an alias or `latest`."""
 
 

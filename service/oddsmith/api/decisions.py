@@ -1,6 +1,5 @@
 """Routes for the decision log, monitoring and outcomes."""
 
-from datetime import timedelta
 from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
@@ -10,15 +9,22 @@ from pydantic import Field
 from oddsmith.api.bodies import FILE_BODY, receive_file
 from oddsmith.api.datasets import FileQuery
 from oddsmith.api.jobs import DEFAULT_WAIT, STILL_RUNNING, Seconds, created, run_job
-from oddsmith.api.routing import Calling, IdempotencyKey, Name, Page, Running, new_router
+from oddsmith.api.routing import Calling, IdempotencyKey, Name, Named, Page, Running, new_router
 from oddsmith.bundle.base import Frozen
+from oddsmith.errors import InvalidError
+from oddsmith.names import NAME_PATTERN
 from oddsmith.registry import decisions
 from oddsmith.registry.decisions import Filter, LoggedDecision, Purpose
-from oddsmith.registry.schema import now
-from oddsmith.registry.versions import NAME_PATTERN, get_model, resolve
+from oddsmith.registry.versions import get_model, resolve
 from oddsmith.workflows import replay
 from oddsmith.workflows.loaded import PRODUCTION
-from oddsmith.workflows.monitoring_figures import Moment, Monitoring, Period, PostedOutcomes
+from oddsmith.workflows.monitoring_figures import (
+    Moment,
+    Monitoring,
+    Period,
+    PostedOutcomes,
+    start_of_day,
+)
 from oddsmith.workflows.orders import Monitor, PostOutcomes
 from oddsmith.workflows.replay import Replay
 from oddsmith.workflows.service import Service
@@ -26,24 +32,24 @@ from oddsmith.workflows.service import Service
 router = new_router("decisions")
 
 _DecisionId = Annotated[str, Path(pattern=NAME_PATTERN)]
-_Named = Annotated[str, Field(pattern=NAME_PATTERN)]
-_Reference = Annotated[str, Field(max_length=200)]
+_Reference = Annotated[str, Field(max_length=decisions.LONGEST_REFERENCE)]
 
 
 class DecisionQuery(Frozen):
     id: _Reference | None = None
     """The caller's own reference."""
-    model: _Named | None = None
-    version: int | None = Field(None, ge=1, lt=2**31)
+    model: Named | None = None
+    version: Named | None = None
+    """A number; with `model`, also an alias or `latest`."""
     purpose: Purpose | None = None
     since: Moment | None = None
     until: Moment | None = None
-    cursor: _Named | None = None
+    cursor: Named | None = None
     limit: int = Field(100, ge=1, le=1000)
 
 
 class MonitoringQuery(Frozen):
-    version: _Named | None = None
+    version: Named | None = None
     """Without it, every version that made live decisions."""
     period: Period = "day"
     since: Moment | None = None
@@ -57,10 +63,10 @@ class OutcomesQuery(FileQuery):
     target: str = Field("default", max_length=1000)
     """The column with the outcome."""
     bad: str | None = Field(None, max_length=200)
-    """Its value for a default. Without it, 1 or true."""
-    version: _Named = PRODUCTION
+    """Its value for a default. Without it, the recipe's for its own target, or else 1 or true."""
+    version: Named = PRODUCTION
     """The version whose inputs the data set gets."""
-    dataset: bool = True
+    make_dataset: bool = True
     """Whether to make a data set, or only keep the outcomes for a later one."""
 
 
@@ -74,10 +80,21 @@ def list_decisions(
 ) -> Page[LoggedDecision]:
     """Newest first."""
     service.log.settle()
-    wanted = Filter(query.model, query.version, query.purpose, query.id, query.since, query.until)
+    version = _logged_version(service, query.model, query.version)
+    wanted = Filter(query.model, version, query.purpose, query.id, query.since, query.until)
     with service.database.read() as transaction:
         found = decisions.list_decisions(transaction, wanted, query.cursor, query.limit + 1)
     return Page[LoggedDecision].of(found, query.limit, lambda each: each.decision_id)
+
+
+def _logged_version(service: Service, model: str | None, ref: str | None) -> int | None:
+    """A number need not be in the registry: decisions outlive a deleted version."""
+    if ref is None or (ref.isdecimal() and len(ref) < 10):
+        return None if ref is None else int(ref)
+    if model is None:
+        raise InvalidError("invalid_request", "Give a number, or the `model` too.", "version")
+    with service.database.read() as transaction:
+        return resolve(transaction, model, ref)
 
 
 @router.get("/v1/decisions/{id}")
@@ -114,13 +131,12 @@ async def monitor_model(
     service: Running, call: Calling, name: Name, query: Annotated[MonitoringQuery, Query()]
 ) -> Response:
     """Volume, PDs, decisions and stability by version and period, and the challenger's figures."""
-    month_ago = (now() - timedelta(30)).replace(hour=0, minute=0, second=0, microsecond=0)
     version = await run_in_threadpool(_settled_version, service, name, query.version)
     order = Monitor(
         model=name,
         version=version,
         period=query.period,
-        since=query.since or month_ago,
+        since=query.since or start_of_day(days_ago=30),
         until=query.until,
     )
     return await run_job(
@@ -157,7 +173,7 @@ async def post_outcomes(
             model=name,
             version=version or 0,
             options=query.options,
-            makes_dataset=query.dataset,
+            makes_dataset=query.make_dataset,
             **columns,
         )
         return await run_job(service, call, order, query.wait, key, created(), upload)

@@ -14,13 +14,13 @@ from functools import lru_cache
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from uvicorn.server import ServerState
 
 from oddsmith.api.bodies import parse_json
 from oddsmith.api.gate import identify
 from oddsmith.api.observed import id_of_request
 from oddsmith.api.responses import refusal
+from oddsmith.api.upgrade_offers import DecliningProtocol
 from oddsmith.errors import UnavailableError
 from oddsmith.workflows import decisions, metrics
 from oddsmith.workflows.decision_log import Call, Entry
@@ -100,7 +100,7 @@ class _Outbox:
             metrics.answered("POST", pattern, code, durations)
 
 
-class Protocol(HttpToolsProtocol):
+class Protocol(DecliningProtocol):
     _held: tuple[_Target, dict[bytes, bytes]] | None = None
     """The request whose body is being gathered here."""
     _body = b""

@@ -5,25 +5,18 @@ Until a key exists, this machine alone is served, and no web page open in its br
 
 import base64
 from functools import lru_cache
-from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from oddsmith.api.permissions import PROBES
 from oddsmith.api.responses import refusal
 from oddsmith.errors import ForbiddenError, OddsmithError
-from oddsmith.workflows.access import THIS_MACHINE, Caller, Keyring
+from oddsmith.workflows.access import THIS_MACHINE, Caller, Keyring, is_loopback
 
 # A browser can ask for these with the key as a password. It would send that to any other route
 # for any site's page too, so no other takes it.
 _PAGES = ("/docs", "/openapi.json")
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ip_address(host).is_loopback
-    except ValueError:
-        return False
 
 
 @lru_cache(maxsize=64)
@@ -61,7 +54,7 @@ class Gate:
         self._app, self._keyring, self._console = app, keyring, console
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and not scope["path"].startswith("/health/"):
+        if scope["type"] == "http" and not scope["path"].startswith(PROBES):
             if self._console and (scope["path"] == "/" or scope["path"].startswith("/console/")):
                 return await self._console(scope, receive, send)
             try:

@@ -148,4 +148,6 @@ def get_job_file(service: Running, call: Calling, id: Id) -> Response:
             "file."
         )
         raise NotFoundError("file_not_found", detail, "id")
+    if job.kind == ScoreDataset.kind:
+        call.caller.require("read")
     return scored_file(service, job)

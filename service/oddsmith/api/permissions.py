@@ -2,11 +2,13 @@
 
 from oddsmith.workflows.access import Permission
 
+PROBES = ("/health/", "/v2/health/")
+"""What lies under these needs no key."""
 _ROUTES: dict[Permission, str] = {
     # A scorer sees only the jobs that it started.
     "score": """score score_batch marginal_effects scenarios goal_seek invocations get_job
         cancel_job get_job_file
-        server_metadata server_live server_ready model_ready version_ready
+        server_metadata model_ready version_ready
         model_metadata version_metadata infer infer_version""",
     "read": """list_datasets get_dataset get_rows get_profile list_models get_model list_versions
         get_version get_alias get_alias_history list_validations get_validation get_report

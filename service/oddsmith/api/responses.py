@@ -54,7 +54,9 @@ def install_problem_handlers(app: FastAPI) -> None:
             error.status_code, "bad_request"
         )
         detail = f"{error.detail}. The routes are described at /docs."
-        return problem_response(problem(error.status_code, code, detail), error.headers)
+        return problem_response(
+            problem(error.status_code, code, detail), error.headers, request.url.path
+        )
 
     @app.exception_handler(ClientDisconnect)
     async def hung_up(_: Request, __: ClientDisconnect) -> Response:

@@ -5,14 +5,15 @@ from typing import Annotated, Any, Generic, Self, TypeVar
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 from fastapi.routing import APIRoute
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from oddsmith.api.bodies import parse_json, read_json_bytes
-from oddsmith.api.permissions import permission_for
+from oddsmith.api.permissions import PROBES, permission_for
 from oddsmith.api.responses import PROBLEM_TYPE
 from oddsmith.errors import InvalidError, quoted, suggestion
 from oddsmith.logs import request_id
-from oddsmith.registry.versions import NAME_PATTERN, resolve
+from oddsmith.names import NAME_PATTERN
+from oddsmith.registry.versions import resolve
 from oddsmith.workflows.decision_log import Call
 from oddsmith.workflows.service import Service
 
@@ -30,6 +31,7 @@ async def _call(request: Request) -> Call:
 
 Calling = Annotated[Call, Depends(_call)]
 Running = Annotated[Service, Depends(_service)]
+Named = Annotated[str, Field(pattern=NAME_PATTERN)]
 Name = Annotated[str, Path(pattern=NAME_PATTERN, description="Letters, digits, `-` and `_`.")]
 Ref = Annotated[str, Path(pattern=NAME_PATTERN, description="A number, an alias or `latest`.")]
 
@@ -91,7 +93,7 @@ class _StrictRoute(APIRoute):
         for parameter in self.dependant.query_params:
             known += getattr(parameter.field_info.annotation, "model_fields", [parameter.alias])
 
-        permission = None if self.path.startswith("/health/") else permission_for(self.name)
+        permission = None if self.path.startswith(PROBES) else permission_for(self.name)
         # These are too many to log, unless they fail. Scores are in the decision log.
         is_routine = permission in (None, "score") or self.path == "/metrics"
 
@@ -108,6 +110,9 @@ class _StrictRoute(APIRoute):
                 detail = "Tensors must be JSON. In tritonclient, set `binary_data=False`."
                 raise InvalidError("invalid_request", detail, "inputs")
             if self.body_field is not None:
+                if request.headers.get("content-encoding", "identity") != "identity":
+                    detail = "JSON cannot be compressed. Send it without a Content-Encoding."
+                    raise InvalidError("invalid_request", detail, "Content-Encoding")
                 settings = request.app.state.service.settings
                 body = await read_json_bytes(request, request.stream(), settings)
                 request = _JsonRequest(request, body, parse_json(body, settings) if body else None)

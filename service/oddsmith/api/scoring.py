@@ -14,10 +14,10 @@ from oddsmith.api.bodies import FILE_BODY, parse_json, read_json_bytes, receive_
 from oddsmith.api.datasets import FileQuery
 from oddsmith.api.jobs import STILL_RUNNING, run_job, scored_file
 from oddsmith.api.responses import json_response
-from oddsmith.api.routing import Calling, IdempotencyKey, Name, Running, new_router
+from oddsmith.api.routing import Calling, IdempotencyKey, Name, Named, Running, new_router
 from oddsmith.bundle.base import encode
 from oddsmith.errors import InvalidError, LimitError
-from oddsmith.registry.versions import NAME_PATTERN
+from oddsmith.settings import Settings
 from oddsmith.tables.description import ReadOptions
 from oddsmith.workflows import decisions
 from oddsmith.workflows.decision_log import Call
@@ -41,7 +41,7 @@ from oddsmith.workflows.service import Service
 
 router = new_router("scoring")
 
-_Ref = Annotated[str, Field(pattern=NAME_PATTERN, description="A number, an alias or `latest`.")]
+_Ref = Annotated[Named, Field(description="A number, an alias or `latest`.")]
 VersionQuery = Annotated[_Ref, Query()]
 _HEAD_BYTES = 65_536
 _ROWS_BETWEEN_PAUSES = 50
@@ -51,7 +51,9 @@ class BatchQuery(FileQuery):
     version: _Ref = PRODUCTION
     purpose: StatedPurpose | None = None
     """For the decision log. Without it, a file is a `portfolio` run."""
-    dataset: _Ref | None = Field(None, description="Scores a stored data set, and takes no body.")
+    id_column: str | None = Field(None, max_length=1000)
+    """The column of your references, for the decision log. Without it, `id` if there is one."""
+    dataset: Named | None = Field(None, description="Scores a stored data set, and takes no body.")
 
 
 @router.post("/v1/models/{name}/score", response_model=Decision)
@@ -141,12 +143,16 @@ async def score_batch(
         detail = "A `dataset` is already read. Send no body, and no options for reading one."
         raise InvalidError("invalid_request", detail, "dataset")
     if _is_batch(head, request.headers.get("content-type", "")):
+        if query.options != ReadOptions() or query.id_column is not None:
+            detail = "The options for reading a file do not apply to `applicants`. Leave them out."
+            raise InvalidError("invalid_request", detail, "applicants")
         body = await read_json_bytes(request, chunks, service.settings)
         return await _score_applicants(service, call, loaded, body, query.purpose)
     scoring = Scoring(
         model=name,
         version=loaded.version,
         purpose=service.log.purpose_of(loaded, call.caller, query.purpose or "portfolio"),
+        id_column=query.id_column,
         request_id=None if key else call.request_id,
     )
     respond = partial(scored_file, service)
@@ -184,14 +190,17 @@ def _is_batch(head: bytes, content_type: str) -> bool:
     return b'"applicants"' in head or (content_type.startswith("application/json") and not is_lines)
 
 
+def check_batch_size(rows: int, settings: Settings) -> None:
+    if rows > (limit := settings.max_batch_applicants):
+        raise LimitError(f"A batch of {rows} applicants", "max_batch_applicants", limit)
+
+
 async def _score_applicants(
     service: Service, call: Call, loaded: LoadedVersion, body: bytes, purpose: StatedPurpose | None
 ) -> Response:
     settings = service.settings
     rows = validated(Batch, parse_json(body, settings)).applicants
-    if len(rows) > settings.max_batch_applicants:
-        what = f"A batch of {len(rows)} applicants"
-        raise LimitError(what, "max_batch_applicants", settings.max_batch_applicants)
+    check_batch_size(len(rows), settings)
     results = []
     for position, row in enumerate(rows):
         results.append(_score_row(service, call, loaded, row, purpose))

@@ -39,6 +39,8 @@ class CategoryIndex:
         self._width = width
         self._notation = notation
         self._codes = {category_key(label): float(code) for code, label in enumerate(categories)}
+        numbers = (parse_number(key, Notation()) for key in self._codes)
+        self._are_numbers = [x is not None and number_text(x) for x in numbers] == list(self._codes)
         pairs = (*BOOLEAN_WORDS, ("0", "1"))
         for own in pairs:
             if set(self._codes) == set(own):
@@ -66,5 +68,5 @@ class CategoryIndex:
             return self._codes[key]
         if key in MISSING_WORDS or key in self._notation.missing:
             return MISSING
-        number = parse_number(str(value), self._notation)
+        number = parse_number(str(value), self._notation) if self._are_numbers else None
         return UNSEEN if number is None else self._codes.get(number_text(number), UNSEEN)

@@ -19,6 +19,7 @@ MERTON_INPUTS = (
 )
 _Size = Annotated[float, Field(ge=-1e100, le=1e100)]
 _Count = Annotated[float, Field(ge=0, le=1e100)]
+_Prior = Annotated[float, Field(gt=1e-100, lt=1e100)]
 Matrix = tuple[tuple[_Size, ...], ...]
 AxisFactor = Annotated[NumberFactor | DummyFactor | FlagFactor, Field(discriminator="kind")]
 
@@ -52,13 +53,12 @@ class NeighboursTerm(JointTerm):
 
     kind: Literal["neighbours"] = "neighbours"
     k: int = Field(ge=1)
-    points: Matrix
+    rows: Matrix
     """The distinct training rows, before they are centred and scaled."""
     goods: tuple[_Count, ...]
-    bads: tuple[_Count, ...]
-    prior: tuple[
-        Annotated[float, Field(gt=1e-100, lt=1e100)], Annotated[float, Field(gt=1e-100, lt=1e100)]
-    ]
+    defaults: tuple[_Count, ...]
+    prior_goods: _Prior
+    prior_defaults: _Prior
     """The good loans and defaults that are added to every neighbourhood."""
     whitening: Matrix | None = None
     """Coordinates times this have Mahalanobis's distances."""
@@ -67,7 +67,7 @@ class NeighboursTerm(JointTerm):
     def _is_complete(self) -> Self:
         if self.whitening is not None:
             self._check(self.whitening, self.axes)
-        return self._check(self.points, self.goods, self.bads)
+        return self._check(self.rows, self.goods, self.defaults)
 
 
 class KernelTerm(JointTerm):
@@ -77,13 +77,13 @@ class KernelTerm(JointTerm):
     gamma: float = Field(gt=0, le=1e6)
     degree: int | None = Field(None, ge=1, le=6)
     """Null for the Gaussian kernel."""
-    points: Matrix
-    """The support vectors, centred and scaled."""
+    support_vectors: Matrix
+    """Centred and scaled."""
     weights: tuple[_Size, ...]
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        return self._check(self.points, self.weights)
+        return self._check(self.support_vectors, self.weights)
 
 
 class MertonTerm(JointTerm):

@@ -32,6 +32,8 @@ class Variable(Frozen):
     missing: Literal["expected", "unexpected", "refused"] = "refused"
     """An unexpected missing value is scored with a warning."""
     special_values: tuple[float, ...] = ()
+    unexpected_special_values: tuple[float, ...] = ()
+    """Those that training never had. They are scored with a warning."""
     spread: Spread | None = None
     categories: tuple[str, ...] = ()
     """The most frequent comes first."""

@@ -1,6 +1,5 @@
 """`oddsmith profile`, and the options of every command that sends a file."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -44,10 +43,6 @@ def assignments(pairs: list[str] | None) -> dict[str, str]:
 
 def given(**options: object) -> Document:
     return {key: value for key, value in options.items() if value not in (None, [])}
-
-
-def model_name(file: Path) -> str:
-    return re.sub(r"[^A-Za-z0-9_-]+", "-", file.name.partition(".")[0]).strip("-")[:64] or "model"
 
 
 def upload(client: Client, file: Path, read: list[str] | None, quietly: bool) -> Document:

@@ -42,13 +42,13 @@ def read_settings(**flags: Any) -> "Settings":
 @contextmanager
 def opened(settings: "Settings", may_create: bool) -> Iterator["Database"]:
     from oddsmith.registry.database import Database
-    from oddsmith.registry.migrate import migrate
+    from oddsmith.registry.migrate import migrate, require_current
 
     if not (may_create or settings.database_url or any(settings.data_dir.glob("*.db"))):
         detail = f"There is no database in {settings.data_dir}. Set --data-dir or --database-url."
         raise InvalidError("no_database", detail)
     with closing(Database(settings.database)) as database:
-        migrate(database)
+        (migrate if may_create else require_current)(database)
         yield database
 
 

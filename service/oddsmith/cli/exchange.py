@@ -10,6 +10,7 @@ from oddsmith.cli.client import AsJson, Client, Form, Url, route
 from oddsmith.cli.data import Categorical, File, Read, Special, assignments, given
 from oddsmith.cli.display import print_json
 from oddsmith.cli.versions import print_version
+from oddsmith.names import model_name
 
 
 def upload(
@@ -39,7 +40,7 @@ def upload(
     as_json: AsJson = False,
 ) -> None:
     """Add a model made elsewhere: PMML, coefficients, a points table or a bundle."""
-    client, name = Client(url), model or data.model_name(file)
+    client, name = Client(url), model or model_name(file.name)
     query = given(bad=bad, target=target, categorical=categorical, special_values=special_values)
     query |= assignments(option) | assignments(read)
     if loans:

@@ -22,11 +22,11 @@ audit = typer.Typer(help="Check the audit trail.", no_args_is_help=True)
 
 @contextmanager
 def _opened(
-    data_dir: Path | None, database_url: str | None, writes: bool = False
+    data_dir: Path | None, database_url: str | None, writes: bool = False, may_create: bool = False
 ) -> Iterator["Transaction"]:
     settings = read_settings(data_dir=data_dir, database_url=database_url)
     with (
-        opened(settings, writes) as database,
+        opened(settings, may_create) as database,
         database.write() if writes else database.read() as transaction,
     ):
         yield transaction
@@ -72,7 +72,7 @@ def create(
         request = KeyRequest.model_validate(fields)
     except ValidationError as error:
         raise invalid_request(error.errors(), fields) from None
-    with _opened(data_dir, database_url, writes=True) as transaction:
+    with _opened(data_dir, database_url, writes=True, may_create=True) as transaction:
         key = create_key(transaction, request, LOCAL)
     print(key.key)
 

@@ -36,7 +36,7 @@ def models(
         return print("There are no models yet. Make one with: oddsmith train FILE --target COLUMN")
     if name is None:
         return print_table(
-            ("model", "versions", "aliases"),
+            ("model", "latest", "aliases"),
             (
                 (
                     m["name"],

@@ -1,14 +1,18 @@
 """`oddsmith score`."""
 
+import re
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import quote
 
 import typer
 
 from oddsmith.cli.client import AsJson, Client, Document, Url, read_json, route
-from oddsmith.cli.data import Read, assignments
+from oddsmith.cli.data import Read, assignments, given
 from oddsmith.cli.display import figure, plain, print_json, print_warnings
 from oddsmith.errors import InvalidError
+
+_PLAIN = re.compile(r"-?[0-9]{1,99}(\.[0-9]+)?")
 
 
 def score(
@@ -28,21 +32,29 @@ def score(
         typer.Option(help="Where the scored file goes.", show_default="MODEL-vN-scored.EXT"),
     ] = None,
     version: Annotated[str, typer.Option(help="A number, an alias or latest.")] = "production",
+    purpose: Annotated[
+        str | None, typer.Option(help="For the decision log: live, trial, what_if or portfolio.")
+    ] = None,
+    id_column: Annotated[
+        str | None, typer.Option(help="The file's column of references.", show_default="id")
+    ] = None,
     read: Read = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Score one applicant, or a file of them."""
-    if bool(values or applicant) == bool(file) or (not file and (output or read)):
+    if bool(values or applicant) == bool(file) or (not file and (output or read or id_column)):
         detail = (
             "Give one applicant as INPUT=VALUE pairs or --applicant, or else --file, with "
-            "--output and --read."
+            "--output, --id-column and --read."
         )
         raise InvalidError("invalid_request", detail)
     client = Client(url)
     if file:
         job = client.run(
-            route("models", name, "score-batch"), file, **assignments(read) | {"version": version}
+            route("models", name, "score-batch"),
+            file,
+            **assignments(read) | given(version=version, purpose=purpose, id_column=id_column),
         )
         answer = job["result"]
         output = output or Path(Path(answer["filename"]).name)
@@ -51,15 +63,24 @@ def score(
     else:
         request = read_json(applicant) if applicant else {}
         request = request if isinstance(request.get("features"), dict) else {"features": request}
-        request["features"] |= {
-            k: None if v in ("", "null") else v for k, v in assignments(values).items()
-        }
+        request["features"] |= _typed(client, name, version, assignments(values)) if values else {}
+        request |= given(purpose=purpose)
         answer = client.call("POST", route("models", name, "score"), request, version=version)
         summary = _described(answer)
     if as_json:
         return print_json(answer)
     print(summary)
     return print_warnings(answer)
+
+
+def _typed(client: Client, name: str, version: str, values: dict[str, str]) -> Document:
+    """A plain number goes as one. As text, 1.125 would be 1125 to a model of a German file."""
+    inputs = client.call("GET", f"/v2/models/{quote(name, '')}/versions/{quote(version, '')}")[
+        "inputs"
+    ]
+    numeric = {each["name"] for each in inputs if each["datatype"] == "FP64"}
+    found: Document = {k: None if v in ("", "null") else v for k, v in values.items()}
+    return found | {k: float(v) for k, v in values.items() if k in numeric and _PLAIN.fullmatch(v)}
 
 
 def _described(answer: Document) -> str:

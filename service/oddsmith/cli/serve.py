@@ -78,17 +78,18 @@ def _serve(settings: "Settings") -> None:
     import uvicorn
 
     from oddsmith import logs
-    from oddsmith.api.gate import is_loopback
+    from oddsmith.registry.keys import all_keys
     from oddsmith.registry.migrate import migrate
-    from oddsmith.workflows.access import add_admin_key
+    from oddsmith.workflows.access import add_admin_key, is_loopback
     from oddsmith.workflows.demo import seed_demo
     from oddsmith.workflows.service import Service
 
     service = Service.open(settings.model_copy(update={"jobs": True}))
     migrate(service.database)
     add_admin_key(service.database, settings)
-    service.keyring.refresh()
-    if not (service.keyring.is_locked or is_loopback(settings.host)):
+    with service.database.read() as transaction:
+        has_keys = bool(all_keys(transaction))
+    if not (has_keys or is_loopback(settings.host)):
         detail = (
             f"Without access keys the service binds only to loopback, not to {settings.host}. "
             "Run `oddsmith keys create NAME --role admin` on the same database. Or set "

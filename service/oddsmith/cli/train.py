@@ -16,12 +16,12 @@ from oddsmith.cli.data import (
     Special,
     Target,
     given,
-    model_name,
     upload,
 )
 from oddsmith.cli.display import print_json
 from oddsmith.cli.versions import print_version
 from oddsmith.errors import InvalidError
+from oddsmith.names import model_name
 
 Features = Annotated[
     list[str] | None,
@@ -75,7 +75,7 @@ def train(
         categorical=categorical,
         special_values=special_values,
     )
-    name = model or model_name(file)
+    name = model or model_name(file.name)
     client = Client(url)
     request["dataset"] = upload(client, file, read, as_json)["id"]
     version = client.run(route("models", name, "train"), request)["result"]

@@ -30,14 +30,14 @@ def cutoff(visit: Visiting, name: Name, number: Resolved) -> Response:
         form["by"] = form["changed"]
 
     def revision() -> Revise:
+        if form["by"] != "pd" and study is None:
+            detail = "This cut-off has no figures yet. Save it once they show, or type a PD."
+            raise InvalidError("invalid_request", detail, "pd")
         band = given(pd=_pd(form), refer=form.share("refer"))
         if band.get("refer", 0) >= band["pd"]:
             raise InvalidError("invalid_request", "Keep this below the cut-off's PD.", "refer")
         return Revise(model=name, version=number, revision=validated(Revision, {"cutoff": band}))
 
-    with form.catching():
-        if made := visit.task("revise_version", revision, Version):
-            return go_to_version(made)
     with form.catching():
         if visit.may("study_cutoffs") and (version.recipe or form["dataset"]):
             order = StudyCutoffs(model=name, version=number, request=_request(form))
@@ -46,6 +46,9 @@ def cutoff(visit: Visiting, name: Name, number: Resolved) -> Response:
         form["pd"] = percent_text(study.chosen.pd)
     if study and form["by"] != "approval_rate":
         form["approval_rate"] = str(min(max(round(100 * study.chosen.approval_rate), 1), 99))
+    with form.catching():
+        if made := visit.task("revise_version", revision, Version):
+            return go_to_version(made)
     return visit.show("cutoff.html", study=study, datasets=dataset_choices(visit), **context)
 
 

@@ -110,8 +110,8 @@ def profile(visit: Visiting, id: Id) -> Response:
     return visit.show("profile.html", dataset=dataset, profile=found, shown=shown)
 
 
-@pages.page("/console/data/{id}/ranking")
-def ranking(visit: Visiting, id: Id) -> Response:
+@pages.page("/console/data/{id}/screening")
+def screening(visit: Visiting, id: Id) -> Response:
     dataset, found = dataset_and_profile(visit, id)
     target, screening = choose_target(visit.form, found), None
     with visit.form.catching():
@@ -120,4 +120,4 @@ def ranking(visit: Visiting, id: Id) -> Response:
             screening = visit.study(
                 "screen_dataset", Screen(dataset=id, request=request), Screening
             )
-    return visit.show("ranking.html", dataset=dataset, target=target, screening=screening)
+    return visit.show("screening.html", dataset=dataset, target=target, screening=screening)

@@ -1,7 +1,6 @@
 """The pages on which a model goes live, and is watched."""
 
 import re
-from datetime import timedelta
 from typing import get_args
 
 from fastapi import Response
@@ -12,10 +11,10 @@ from oddsmith.console.forms import Form
 from oddsmith.console.models import MODEL
 from oddsmith.console.visits import Pages, Visiting
 from oddsmith.errors import InvalidError
+from oddsmith.names import NAME_PATTERN
 from oddsmith.registry import aliases, versions
-from oddsmith.registry.schema import now
 from oddsmith.workflows.loaded import CHALLENGER, PRODUCTION
-from oddsmith.workflows.monitoring_figures import Monitoring, Period
+from oddsmith.workflows.monitoring_figures import Monitoring, Period, start_of_day
 from oddsmith.workflows.orders import Monitor
 from oddsmith.workflows.promotion import Promotion, Rollback, move
 
@@ -64,9 +63,7 @@ def releases(visit: Visiting, name: Name) -> Response:
 def _move_keys(form: Form) -> dict[str, object]:
     """With the version that the page showed, so that nobody undoes a move they have not seen."""
     seen = form[f"seen.{form['alias']}"]
-    if not re.fullmatch(versions.NAME_PATTERN, form["alias"]) or not re.fullmatch(
-        "[0-9]{1,9}", seen
-    ):
+    if not re.fullmatch(NAME_PATTERN, form["alias"]) or not re.fullmatch("[0-9]{1,9}", seen):
         raise InvalidError("invalid_form", "Choose an alias from the list.", "alias")
     return {"comment": form.text("comment"), "expected_version": int(seen)}
 
@@ -77,12 +74,11 @@ def drift(visit: Visiting, name: Name) -> Response:
     visit.service.log.settle()
     with visit.service.database.read() as transaction:
         model = versions.get_model(transaction, name)
-    since = now() - timedelta(int(form.choice("days", _DAYS, "30")))
     keys = {
         "model": name,
         "version": None,
         "period": form.choice("period", get_args(Period), "day"),
-        "since": since.replace(hour=0, minute=0, second=0, microsecond=0),
+        "since": start_of_day(int(form.choice("days", _DAYS, "30"))),
         "until": None,
     }
     with form.catching():

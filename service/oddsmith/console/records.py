@@ -13,10 +13,10 @@ from oddsmith.console.entrance import sign_in
 from oddsmith.console.forms import Form, given
 from oddsmith.console.visits import Pages, Visiting, go_to
 from oddsmith.errors import InvalidError
+from oddsmith.names import NAME_PATTERN
 from oddsmith.registry.decisions import Purpose
 from oddsmith.registry.keys import HOLDER_PATTERN, KeyRequest, Role
 from oddsmith.registry.schema import now
-from oddsmith.registry.versions import NAME_PATTERN
 from oddsmith.workflows import replay
 from oddsmith.workflows.access import Caller
 

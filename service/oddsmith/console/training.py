@@ -13,7 +13,8 @@ from oddsmith.console.targets import choose_target
 from oddsmith.console.visits import Pages, Visit, Visiting, go_to, with_upload
 from oddsmith.errors import InvalidError
 from oddsmith.exchange.options import UploadOptions
-from oddsmith.registry.versions import NAME_PATTERN, Version
+from oddsmith.names import NAME_PATTERN, model_name
+from oddsmith.registry.versions import Version
 from oddsmith.reports.page import recipe_text
 from oddsmith.tables.description import ReadOptions
 from oddsmith.training.recipe import FamilyName, Recipe
@@ -43,8 +44,7 @@ def train(visit: Visiting) -> Response:
         form.drop("target", "bad", "good", "exclude", "categorical", "weight")
     dataset, profile = dataset_and_profile(visit, form["dataset"] or next(iter(choices)))
     form["dataset"] = dataset.id
-    stem = re.sub(r"[^A-Za-z0-9_-]+", "-", (dataset.name or "").partition(".")[0]).strip("-")
-    form.suggest("model", stem[:64] or "loans")
+    form.suggest("model", model_name(dataset.name or ""))
     form.choice("family", get_args(FamilyName), "scorecard")
     target, recipe = choose_target(form, profile), None
     with form.catching():

@@ -3,6 +3,7 @@
 import json
 import shlex
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from fastapi import Response
 
@@ -16,6 +17,7 @@ from oddsmith.console.models import VERSION, version_context
 from oddsmith.console.visits import Pages, Visit, Visiting
 from oddsmith.errors import InvalidError
 from oddsmith.scoring.curves import curves
+from oddsmith.scoring.reading import InputReader
 from oddsmith.workflows import decisions, replay
 from oddsmith.workflows.decisions import GoalAnswer, GoalRequest, Subject
 from oddsmith.workflows.loaded import LoadedVersion
@@ -32,7 +34,10 @@ def what_if(visit: Visiting, name: Name, number: Resolved) -> Response:
     inputs = loaded.scorer.bundle.inputs
     start: Mapping[str, object] = {spec.name: _typical(spec) for spec in inputs}
     if form["decision"]:
-        start = replay.find(service, form["decision"]).features
+        sent = replay.find(service, form["decision"]).features
+        start = {
+            r.spec.name: _as_read(r, sent.get(r.spec.name)) for r in loaded.scorer.reader.inputs
+        }
     for i, spec in enumerate(inputs):
         form.suggest(f"input.{i}", _text(start.get(spec.name)))
     if loaded.scorer.bundle.cutoff and (pd := loaded.scorer.bundle.cutoff.pd):
@@ -70,6 +75,14 @@ def _typical(spec: Input) -> object:
     value = spec.typical if low is None else max(spec.typical, low)
     value = value if high is None else min(value, high)
     return spec.shown(value if spec.type == "date" else float(f"{value:.6g}"))
+
+
+def _as_read(reader: InputReader, raw: object) -> object:
+    """The form takes 2.500 for two and a half, which the model of a German file did not."""
+    with suppress(InvalidError):
+        if reader.spec.type == "number":
+            return reader.spec.shown(reader.parse(raw))
+    return raw
 
 
 def _text(value: object) -> str:

@@ -47,7 +47,8 @@ class Attempt:
         """Where this job works on a data set's parts."""
         if self.settings.dask_scheduler is None:
             return SpillingRunner(self.settings.job_cache_bytes, self.settings.upload_dir)
-        return self.resources.enter_context(cluster_runner(self.settings.dask_scheduler))
+        cluster = cluster_runner(self.settings.dask_scheduler, self.database, self.job.id)
+        return self.resources.enter_context(cluster)
 
     @property
     def upload(self) -> Path:

@@ -57,7 +57,7 @@ class Upload:
 class Queue:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
-        settings.upload_dir.mkdir(parents=True, exist_ok=True)
+        settings.upload_dir.mkdir(0o700, parents=True, exist_ok=True)
         self.node = _node_id(settings.data_dir)
         self.arrived = threading.Event()
         """Spares this process's worker the wait for its next look at the queue."""

@@ -17,7 +17,7 @@ from oddsmith.errors import InvalidError, UnavailableError
 Transaction = Connection
 
 _SQLITE_PATIENCE_SECONDS = 60
-_POSTGRES_LOCK = 0x0DD5
+_STARTING_LOCK = 0x0DD5
 # A host that has vanished sends no refusal, so every wait for it needs an end. These are libpq's
 # parameters, and the address may set others.
 _POSTGRES_PATIENCE = {
@@ -45,8 +45,12 @@ class Database:
                 drivername="postgresql+psycopg", query={**_POSTGRES_PATIENCE, **url.query}
             )
             options: dict[str, Any] = {"pool_timeout": 3}
+            # psycopg would keep a large prepared INSERT for each size of the log's batches.
+            options["connect_args"] = {"prepare_threshold": None, "client_encoding": "utf8"}
         elif url.drivername == "sqlite" and url.database not in (None, "", ":memory:"):
-            Path(url.database or "").parent.mkdir(parents=True, exist_ok=True)
+            (file := Path(url.database or "")).parent.mkdir(0o700, parents=True, exist_ok=True)
+            if not file.exists():
+                file.touch(0o600)  # it holds applicants' data; SQLite's own files take its mode
             options = {"connect_args": {"timeout": _SQLITE_PATIENCE_SECONDS}}
         else:
             raise _bad_address("is neither a SQLite file nor PostgreSQL")
@@ -80,8 +84,7 @@ class Database:
     def exclusive(self) -> Iterator[Transaction]:
         """A write in which replicas that start together take turns."""
         with self.write() as transaction:
-            if self._engine.name == "postgresql":
-                transaction.execute(text(f"SELECT pg_advisory_xact_lock({_POSTGRES_LOCK})"))
+            keep_apart(transaction, _STARTING_LOCK, is_shared=False)
             yield transaction
 
     @contextmanager
@@ -133,6 +136,21 @@ class Database:
 @cache
 def _opened(address: str | URL) -> Database:
     return Database(address)
+
+
+def keep_apart(transaction: Transaction, lock: int, is_shared: bool) -> None:
+    """Until the commit, as SQLite does for all writers. Sharers may overlap."""
+    if transaction.dialect.name == "postgresql":
+        kind = "pg_advisory_xact_lock_shared" if is_shared else "pg_advisory_xact_lock"
+        transaction.execute(text(f"SELECT {kind}({lock})"))
+
+
+def check_encoding(transaction: Transaction) -> None:
+    """In any other, one applicant's name could hold up the decision log for good."""
+    is_postgres = transaction.dialect.name == "postgresql"
+    if is_postgres and (encoding := transaction.scalar(text("SHOW server_encoding"))) != "UTF8":
+        detail = f"The database's encoding is {encoding}. Create it with ENCODING 'UTF8'."
+        raise InvalidError("invalid_setting", detail, "database_url")
 
 
 def upsert(transaction: Transaction, table: Table) -> postgresql.Insert | sqlite.Insert:

@@ -15,11 +15,13 @@ from sqlalchemy import ColumnElement, delete, select
 
 from oddsmith.bundle.base import Frozen
 from oddsmith.errors import NotFoundError, quoted
-from oddsmith.registry.database import Database, Transaction, upsert
+from oddsmith.registry.database import Database, Transaction, keep_apart, upsert
 from oddsmith.registry.schema import decisions, erasures, first_id_at, now, outcomes, time_of_id
 
 Purpose = Literal["live", "trial", "what_if", "portfolio", "shadow"]
+LONGEST_REFERENCE = 200
 _ROWS_A_STATEMENT = 2000
+_ERASING_LOCK = 0x0DD6
 
 
 class LogRow(NamedTuple):
@@ -42,7 +44,7 @@ class LoggedDecision(Frozen):
     digest: str
     purpose: Purpose
     route: str
-    key: str
+    actor: str
     """The name of the caller's key."""
     request_id: str | None
     features: dict[str, JsonValue]
@@ -63,6 +65,7 @@ def add_decisions(transaction: Transaction, rows: Sequence[LogRow]) -> None:
     """One that is stored already is skipped, and so is one that was erased on its way here."""
     if not rows:
         return
+    keep_apart(transaction, _ERASING_LOCK, is_shared=True)
     later = erasures.c.before_id > min(row.id for row in rows)
     found = transaction.execute(select(erasures).where(later))
     if erased := {row.fingerprint: row.before_id for row in found}:
@@ -151,14 +154,36 @@ def read_decisions(database: Database, wanted: Filter) -> Iterator[LogRow]:
 
 def erase_applicant(transaction: Transaction, reference: str) -> int:
     """Deletes an applicant's decisions and outcomes, and counts the decisions."""
+    keep_apart(transaction, _ERASING_LOCK, is_shared=False)
     applicant, before_id = applicant_key(reference), first_id_at(now()) + "f" * 20
-    transaction.execute(
-        upsert(transaction, erasures)
-        .values(fingerprint=_fingerprint(applicant), before_id=before_id)
-        .on_conflict_do_update(index_elements=["fingerprint"], set_={"before_id": before_id})
-    )
+    _remember_erasure(transaction, _fingerprint(applicant), before_id)
     transaction.execute(delete(outcomes).where(outcomes.c.applicant == applicant))
     return transaction.execute(delete(decisions).where(decisions.c.applicant == applicant)).rowcount
+
+
+def erase_again(transaction: Transaction, earlier: Mapping[str, str]) -> None:
+    """Repeats `all_erasures` on decisions that were restored from before them."""
+    for fingerprint, before_id in earlier.items():
+        _remember_erasure(transaction, fingerprint, before_id)
+    named = select(decisions.c.applicant).where(decisions.c.applicant.is_not(None)).distinct()
+    applicants = transaction.scalars(named.execution_options(yield_per=10_000)) if earlier else ()
+    for applicant in [each for each in applicants if _fingerprint(each) in earlier]:
+        own = decisions.c.applicant == applicant
+        before = decisions.c.id < earlier[_fingerprint(applicant)]
+        if transaction.execute(delete(decisions).where(own, before)).rowcount:
+            transaction.execute(delete(outcomes).where(outcomes.c.applicant == applicant))
+
+
+def all_erasures(transaction: Transaction) -> dict[str, str]:
+    return {row.fingerprint: row.before_id for row in transaction.execute(select(erasures))}
+
+
+def _remember_erasure(transaction: Transaction, fingerprint: str, before_id: str) -> None:
+    transaction.execute(
+        upsert(transaction, erasures)
+        .values(fingerprint=fingerprint, before_id=before_id)
+        .on_conflict_do_update(index_elements=["fingerprint"], set_={"before_id": before_id})
+    )
 
 
 def forget_decisions(transaction: Transaction, before: datetime) -> int:

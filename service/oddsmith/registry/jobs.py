@@ -61,7 +61,8 @@ def add_job(transaction: Transaction, job: NewJob) -> str:
     earlier = transaction.execute(query).one()
     if earlier.fingerprint != job.fingerprint:
         detail = (
-            "This Idempotency-Key was used for a different request. Use a new key for new work."
+            f"This Idempotency-Key belongs to job {earlier.id}, of a different request, or of an "
+            "alias that has moved since. Look that job up, or use a new key for new work."
         )
         raise ConflictError("idempotency_key_reused", detail, "Idempotency-Key")
     return str(earlier.id)
@@ -137,9 +138,9 @@ def record_result(transaction: Transaction, job: JobRecord, result: str) -> None
 
 
 def record_failure(transaction: Transaction, job: JobRecord, problem: str) -> None:
-    if update_attempt(
-        transaction, job, status="failed", stage="failed", problem=problem, finished_at=now()
-    ):
+    """Nothing is left of a job that failed, so a retry with its idempotency key starts anew."""
+    ended = {"problem": problem, "finished_at": now(), "idempotency_key": None}
+    if update_attempt(transaction, job, status="failed", stage="failed", **ended):
         delete_parts(transaction, job.id)
 
 
@@ -147,7 +148,7 @@ def cancel_job(transaction: Transaction, job_id: str) -> JobRecord:
     cancelled = transaction.execute(
         update(jobs)
         .where(jobs.c.id == job_id, jobs.c.status.in_(OPEN))
-        .values(status="cancelled", stage="cancelled", finished_at=now())
+        .values(status="cancelled", stage="cancelled", finished_at=now(), idempotency_key=None)
     )
     if cancelled.rowcount:
         delete_parts(transaction, job_id)

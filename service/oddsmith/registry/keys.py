@@ -10,10 +10,10 @@ from sqlalchemy import insert, select, update
 
 from oddsmith.bundle.base import Frozen, Number
 from oddsmith.errors import InvalidError, NotFoundError, quoted
+from oddsmith.names import NAME_PATTERN
 from oddsmith.registry import audit
 from oddsmith.registry.database import Transaction
 from oddsmith.registry.schema import keys, new_id, now
-from oddsmith.registry.versions import NAME_PATTERN
 
 Role = Literal["scorer", "analyst", "approver", "admin"]
 LOCAL, SYSTEM = "local", "system"
@@ -85,7 +85,8 @@ def all_keys(transaction: Transaction) -> dict[str, Key]:
 
 def revoke_keys(transaction: Transaction, id_or_name: str, actor: str) -> list[Key]:
     """Revokes one key, or every key of a holder."""
-    found = [key for key in all_keys(transaction).values() if id_or_name in (key.id, key.name)]
+    wanted = id_or_name.lower()
+    found = [key for key in all_keys(transaction).values() if wanted in (key.id, key.name.lower())]
     if not found:
         detail = f"No key has the id or name {quoted(id_or_name)}. See the list of keys."
         raise NotFoundError("key_not_found", detail, "id")

@@ -7,7 +7,7 @@ from sqlalchemy import inspect, text
 
 from oddsmith import __version__
 from oddsmith.errors import InvalidError
-from oddsmith.registry.database import Database, Transaction
+from oddsmith.registry.database import Database, Transaction, check_encoding
 from oddsmith.registry.schema import REVISION
 
 if TYPE_CHECKING:
@@ -21,8 +21,24 @@ def revision_of(transaction: Transaction) -> str | None:
     return revision
 
 
+def require_current(database: Database) -> None:
+    """For work that only looks, such as the backup before an upgrade, and so must not migrate."""
+    with database.read() as transaction:
+        current = revision_of(transaction)
+    if current is None:
+        detail = "That is no database of Oddsmith's. Check --data-dir and --database-url."
+        raise InvalidError("no_database", detail, "database_url")
+    if current != REVISION:
+        detail = (
+            f"The database has schema {current}, and Oddsmith {__version__} has {REVISION}. Use "
+            "the release that serves it, or upgrade it by starting `oddsmith serve`."
+        )
+        raise InvalidError("other_schema", detail, "database_url")
+
+
 def migrate(database: Database) -> None:
     with database.exclusive() as transaction:
+        check_encoding(transaction)
         current = revision_of(transaction)
         if current == REVISION:
             return  # without loading Alembic, which would slow every start

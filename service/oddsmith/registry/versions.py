@@ -22,7 +22,6 @@ from oddsmith.validation.ranking import Ranking
 
 Status = Literal["active", "archived", "deleted"]
 LATEST = "latest"
-NAME_PATTERN = "^[A-Za-z0-9_-]{1,64}$"
 
 
 _LATEST_NUMBER = (
@@ -275,3 +274,21 @@ def version_numbers(transaction: Transaction, name: str) -> list[int]:
 
 def _is(name: str, number: int) -> ColumnElement[bool]:
     return (versions.c.model == name) & (versions.c.number == number)
+
+
+def last_numbers(transaction: Transaction) -> dict[str, int]:
+    return {row.name: row.last_version for row in transaction.execute(select(models))}
+
+
+def skip_numbers(transaction: Transaction, used: dict[str, int]) -> None:
+    """So that a number which callers have seen never comes to mean another version."""
+    for name, number in used.items():
+        transaction.execute(
+            upsert(transaction, models)
+            .values(name=name, last_version=number, created_at=now())
+            .on_conflict_do_update(
+                index_elements=["name"],
+                set_={"last_version": number},
+                where=models.c.last_version < number,
+            )
+        )

@@ -8,7 +8,7 @@ from oddsmith.bundle.base import MISSING, BoolArray, Columns, FloatArray, IntArr
 from oddsmith.errors import InvalidError, Notice
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.outcome import CLIPPED
-from oddsmith.scoring.reading import judge_missing
+from oddsmith.scoring.reading import is_far_out, judge_derived, judge_missing
 from oddsmith.scoring.reasons import NEGLIGIBLE, ReasonFinder
 
 
@@ -47,9 +47,14 @@ def score_columns(evaluator: Evaluator, columns: Columns) -> ScoredColumns:
                 refusals.append((error, np.flatnonzero(missing)))
                 totals[missing] = MISSING
         if (reader := readers.get(name)) is None:
+            far = np.asarray(is_far_out(variable, variable.ordinary(column)))
+            if far.any() and (notice := judge_derived(variable, float(column[far.argmax()]))):
+                warnings.append((notice, far))
             continue
         refused = reader.refuses(column)
-        for rows in (rows for rows in (refused, reader.unusual(column) & ~refused) if rows.any()):
+        kinds = [refused, reader.unusual(column) & ~refused]
+        kinds += [np.isin(column, codes)] if (codes := variable.unexpected_special_values) else []
+        for rows in (rows for rows in kinds if rows.any()):
             try:
                 if notice := reader.judge(float(column[rows.argmax()])):
                     warnings.append((notice, rows))
@@ -64,6 +69,10 @@ def score_columns(evaluator: Evaluator, columns: Columns) -> ScoredColumns:
 
 def ranked_reasons(finder: ReasonFinder, columns: Columns) -> IntArray:
     """The slot of each applicant's first reason, second reason and so on; -1 for none."""
-    shortfalls = finder.many(columns)
-    order = np.argsort(-shortfalls, axis=0, kind="stable")[: finder.limit]
-    return np.where(np.take_along_axis(shortfalls, order, axis=0) > NEGLIGIBLE, order, -1)
+    shortfalls = np.nan_to_num(finder.many(columns).T.copy(), copy=False)
+    rows, ranked = np.arange(len(shortfalls)), []
+    for _ in range(min(finder.limit, shortfalls.shape[1])):  # a few maxima cost less than a sort
+        worst = shortfalls.argmax(axis=1)
+        ranked.append(np.where(shortfalls[rows, worst] > NEGLIGIBLE, worst, -1))
+        shortfalls[rows, worst] = -np.inf
+    return np.array(ranked, np.intp).reshape(len(ranked), len(rows))

@@ -74,7 +74,15 @@ class _Applicant:
         return self.evaluator.outcome.one(total)[1] if math.isfinite(total) else math.nan
 
     def central_difference(self, slots: list[int], h: float) -> float:
-        up, down = (self.pd_after({s: self.values[s] + d for s in slots}) for d in (h, -h))
+        """Of the PD before any rounding of points, which would swallow a small step."""
+        outcome, pds = self.evaluator.outcome, []
+        for step in (h, -h):
+            changes = {slot: self.values[slot] + step for slot in slots}
+            total = sum(self.evaluator.after(self.values, self.parts, changes)[1])
+            pds.append(
+                outcome.link.pd(outcome.linear_score(total)) if math.isfinite(total) else math.nan
+            )
+        up, down = pds
         return (up - down) / (2 * h)
 
 

@@ -12,7 +12,7 @@ from oddsmith.bundle.variables import Elapsed, Ratio, Variable
 from oddsmith.errors import InvalidError, Notice, listed, quoted, suggestion
 from oddsmith.scoring.joint import CompiledJoint
 from oddsmith.scoring.outcome import Outcome
-from oddsmith.scoring.reading import ApplicantReader, judge_missing
+from oddsmith.scoring.reading import ApplicantReader, judge_derived
 from oddsmith.scoring.terms import Values, compile_term
 
 
@@ -68,7 +68,7 @@ class Evaluator:
 
     def judge_derived(self, values: Values, warnings: list[Notice]) -> None:
         for derived in self._derived:
-            if math.isnan(values[self.slots[derived.name]]) and (notice := judge_missing(derived)):
+            if notice := judge_derived(derived, values[self.slots[derived.name]]):
                 warnings.append(notice)
 
     def operands(self, derived: Ratio | Elapsed, values: Values) -> tuple[float, float]:

@@ -58,6 +58,26 @@ def _faults(bundle: Bundle) -> Iterator[str]:
         if not _fits(term, variables):
             yield f"term {position} does not fit the input {quoted(term.features[0])}"
     yield from _policy_faults(bundle)
+    if not _prints_what_it_scores(bundle):
+        yield "the points of the bins are not those that their weights give"
+
+
+def _prints_what_it_scores(bundle: Bundle) -> bool:
+    scale, level, table = bundle.scale, bundle.calibration, bundle.table
+    if (
+        scale.whole
+        or scale.summed
+        or not table
+        or any(b.points is None for t in table for b in t.bins)
+    ):
+        return True
+    shares = [
+        [(b.points or 0) + scale.factor * level.slope * b.weight for b in t.bins] for t in table
+    ]
+    base = scale.offset - scale.factor * (level.shift + level.slope * bundle.intercept)
+    slack = 1e-6 * (abs(scale.factor) + abs(base))
+    is_even = all(max(own) - min(own) <= slack for own in shares)
+    return is_even and abs(sum(own[0] for own in shares) - base) <= slack
 
 
 def _is_sound(variable: Variable) -> bool:

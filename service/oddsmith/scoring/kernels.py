@@ -29,7 +29,7 @@ class KernelSum:
 
     @classmethod
     def of(cls, term: KernelTerm) -> "KernelSum":
-        return cls(np.array(term.points), np.array(term.weights), term.gamma, term.degree)
+        return cls(np.array(term.support_vectors), np.array(term.weights), term.gamma, term.degree)
 
     def values(self, x: FloatArray) -> FloatArray:
         size = max(_BLOCK_CELLS // len(self.points), 1)

@@ -75,11 +75,13 @@ class Neighbours:
     is_smooth = False
 
     def __init__(self, term: NeighboursTerm) -> None:
-        self._term, self.cost = term, len(term.points) // 50 + 1
+        self._term, self.cost = term, len(term.rows) // 50 + 1
         self._whitening = np.array(term.whitening or np.eye(len(term.axes)))
         centres, scales = np.array([(axis.centre, axis.scale) for axis in term.axes]).T
-        points = np.clip((np.array(term.points) - centres) / scales, -_FARTHEST, _FARTHEST)
-        self._near = Neighbourhoods(self._placed(points), np.array(term.goods), np.array(term.bads))
+        points = np.clip((np.array(term.rows) - centres) / scales, -_FARTHEST, _FARTHEST)
+        self._near = Neighbourhoods(
+            self._placed(points), np.array(term.goods), np.array(term.defaults)
+        )
 
     def _placed(self, x: FloatArray) -> FloatArray:
         return x if self._term.whitening is None else x @ self._whitening
@@ -90,7 +92,9 @@ class Neighbours:
         return counts
 
     def values(self, x: FloatArray) -> FloatArray:
-        goods, bads = self._counts(x) + np.array(self._term.prior)[:, None]
+        goods, bads = self._counts(x) + np.array(
+            [[self._term.prior_goods], [self._term.prior_defaults]]
+        )
         log_odds: FloatArray = np.log(bads / goods)
         return log_odds
 

@@ -68,18 +68,16 @@ class InputReader:
                 raise self._invalid(f"must be one of {listed(spec.categories)}")
             message = "holds a category that the model does not list, and is scored as `other`."
             return Notice("unseen_category", spec.name, f"{quoted(spec.name)} {message}")
+        if value in spec.unexpected_special_values:
+            message = "holds a special value that training never had, which weighs as neutral."
+            return Notice("unexpected_special_value", spec.name, f"{quoted(spec.name)} {message}")
         if self.low <= value <= self.high or value in spec.special_values:
             return None
         if self.refuses(np.array([value]))[0]:
             ends = zip(("at least", "at most"), spec.limits, strict=True)
             rules = (f"{words} {end:.15g}" for words, end in ends if end is not None)
             raise self._invalid(f"must be {' and '.join(rules)} for this model")
-        if spec.spread is None:
-            return None
-        low, high = (spec.shown(end) for end in (spec.spread.minimum, spec.spread.maximum))
-        span = " to ".join(number_text(e) if isinstance(e, float) else str(e) for e in (low, high))
-        message = f"is far outside its training range, {span}, and is scored as it stands."
-        return Notice("out_of_range", spec.name, f"{quoted(spec.name)} {message}")
+        return _far_out(spec)
 
     def refuses(self, values: FloatArray) -> BoolArray:
         """The rows of a column that the model does not take."""
@@ -103,9 +101,9 @@ class InputReader:
 class ApplicantReader:
     def __init__(self, inputs: tuple[Input, ...]) -> None:
         self.inputs = [InputReader(spec) for spec in inputs]
-        # An empty range sends categories and dates down the careful path.
+        # An empty range sends categories, dates and codes that need a warning the careful way.
         self._plan = [
-            (r.spec.name, *((r.low, r.high) if r.spec.type == "number" else (1.0, 0.0)), r)
+            (r.spec.name, *((r.low, r.high) if _is_quiet_inside(r) else (1.0, 0.0)), r)
             for r in self.inputs
         ]
 
@@ -154,16 +152,44 @@ def judge_missing(variable: Variable) -> Notice | None:
     return Notice("unexpected_missing", name, f"{quoted(name)} {message}")
 
 
-def _quiet_range(spec: Input) -> tuple[float, float]:
+def judge_derived(variable: Variable, value: float) -> Notice | None:
+    if math.isnan(value):
+        return judge_missing(variable)
+    is_far = variable.is_ordinary(value) and is_far_out(variable, value)
+    return _far_out(variable) if is_far else None
+
+
+def is_far_out(variable: Variable, values: float | FloatArray) -> bool | BoolArray:
+    low, high = _trained_range(variable)
+    return (values < low) | (values > high)
+
+
+def _far_out(variable: Variable) -> Notice | None:
+    if (spread := variable.spread) is None:
+        return None
+    ends = (variable.shown(end) for end in (spread.minimum, spread.maximum))
+    span = " to ".join(number_text(e) if isinstance(e, float) else str(e) for e in ends)
+    message = f"is far outside its training range, {span}, and is scored as it stands."
+    return Notice("out_of_range", variable.name, f"{quoted(variable.name)} {message}")
+
+
+def _is_quiet_inside(reader: InputReader) -> bool:
+    codes = reader.spec.unexpected_special_values
+    return reader.spec.type == "number" and not any(reader.low <= c <= reader.high for c in codes)
+
+
+def _trained_range(variable: Variable) -> tuple[float, float]:
     """One standard deviation past the training range, but not below 0 if training never was."""
-    lowest, highest = _limits(spec)
-    if spec.spread is None:
-        return max(lowest, -1e307), min(highest, 1e307)
-    spread = spec.spread
+    if (spread := variable.spread) is None:
+        return -1e307, 1e307
     low = spread.minimum - spread.std
-    never_negative = spec.type == "number" and spread.minimum >= 0
-    low = max(low, 0.0) if never_negative else low
-    return max(low, lowest), min(spread.maximum + spread.std, highest)
+    never_negative = variable.type == "number" and spread.minimum >= 0
+    return max(low, 0.0) if never_negative else low, spread.maximum + spread.std
+
+
+def _quiet_range(spec: Input) -> tuple[float, float]:
+    (low, high), (lowest, highest) = _trained_range(spec), _limits(spec)
+    return max(low, lowest), min(high, highest)
 
 
 def _limits(spec: Input) -> tuple[float, float]:

@@ -33,6 +33,10 @@ class Cells:
     text_columns: set[str] = field(default_factory=set)
     """Columns that the file declares to be categories."""
     index_column: str | None = None
+    as_sent: pl.DataFrame | None = None
+    """A Parquet file's columns in their own types, for writing it back."""
+    quoted_columns: set[str] = field(default_factory=set)
+    """In JSON, those that held a string."""
 
     def __post_init__(self) -> None:
         self.row_numbers = np.arange(1, self.frame.height + 1)

@@ -30,8 +30,10 @@ _MOST_CATEGORIES = 10_000
 def plain_column(column: pl.Series) -> pl.Series:
     """A column of any type as floats, dates, truth values or trimmed text."""
     dtype = column.dtype
-    if dtype.is_integer() and (column.cast(pl.Float64).abs() >= 1e15).any():
+    if (dtype.is_integer() or dtype.is_decimal()) and (column.cast(pl.Float64).abs() >= 1e15).any():
         return column.cast(pl.String)
+    if dtype == pl.Float16:
+        return pl.Series(column.name, column.to_numpy().astype(str)).cast(pl.Float64).fill_nan(None)
     if dtype == pl.Float32 or dtype.is_decimal():  # through text, so that 0.1 stays 0.1
         column = column.cast(pl.String).cast(pl.Float64)
     if dtype.is_numeric():

@@ -23,12 +23,16 @@ def name_columns(cells: Cells, header: Sequence[str | None]) -> None:
     taken = set(given)
     names: dict[str, None] = {}
     for position, name in enumerate(given, start=1):
-        stem = final = name or f"column_{position}"
+        # polars would take such a name for a pattern, or for all the columns.
+        is_pattern = name == "*" or (name.startswith("^") and name.endswith("$"))
+        stem = final = f"_{name}" if is_pattern else name or f"column_{position}"
         copy = 1
         while final in names or (final != name and final in taken):
             copy += 1
             final = f"{stem}_{copy}"
-        if name and final != name:
+        if is_pattern:
+            cells.warn("renamed_column", f"{quoted(name)} became {quoted(final)}.", final)
+        elif name and final != name:
             message = f"{quoted(name)} names several columns. This one became {quoted(final)}."
             cells.warn("repeated_name", message, final)
         names[final] = None

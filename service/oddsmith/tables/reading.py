@@ -27,6 +27,7 @@ _APPLIES_TO = {"separator": _GRIDS[:1], "sheet": _GRIDS[1:], "header_row": _GRID
 
 def read_table(path: Path, options: ReadOptions, settings: Settings) -> tuple[Table, TableInfo]:
     cells = read_cells(path, options, settings)
+    cells.as_sent = None  # which frees its memory
     if cells.index_column:
         cells.frame = cells.frame.drop(cells.index_column)
         cells.warn("index_column", "A column of row numbers with no name was left out.")
@@ -58,6 +59,7 @@ def read_cells(path: Path, options: ReadOptions, settings: Settings) -> Cells:
     if cells.read_as.format in _GRIDS:
         cut_table(cells, options.header_row)
     else:
+        cells.as_sent = cells.frame if cells.read_as.format == "parquet" else None
         cells.frame = pl.DataFrame([plain_column(column) for column in cells.frame])
     if not cells.frame.height:
         raise unreadable("The file has no rows.", "Upload a table with at least one.")

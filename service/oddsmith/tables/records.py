@@ -43,6 +43,7 @@ def read_json(path: Path, kind: FileFormat, settings: Settings) -> Cells:
             raise unreadable(f"{where} is not valid JSON: {error}.") from None
 
     positions: dict[str, int] = {}
+    with_strings: set[int] = set()
 
     def rows(records: Iterable[object]) -> Iterator[list[str | None]]:
         for number, record in enumerate(records, start=1):
@@ -50,6 +51,7 @@ def read_json(path: Path, kind: FileFormat, settings: Settings) -> Cells:
                 raise unreadable(f"Record {number} is not a JSON object.", _RECORDS)
             row = {positions.setdefault(k, len(positions)): v for k, v in _flattened(record)}
             check_width(len(positions), settings.max_columns)
+            with_strings.update(position for position, v in row.items() if isinstance(v, str))
             yield [cell_text(row.get(position)) for position in range(len(positions))]
 
     with path.open("rb") as file:
@@ -64,6 +66,7 @@ def read_json(path: Path, kind: FileFormat, settings: Settings) -> Cells:
     if not positions:
         raise unreadable("The JSON holds no records.", _RECORDS)
     name_columns(cells, list(positions))
+    cells.quoted_columns = {cells.frame.columns[position] for position in with_strings}
     return cells
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from oddsmith.bundle.notation import PLAIN_NUMBER, number_pattern
+from oddsmith.tables.cells import Cells, cell_text
 from oddsmith.tables.description import ReadAs
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -26,16 +27,21 @@ class Written:
     extension: str
 
 
-def write_like(frame: pl.DataFrame, read_as: ReadAs, path: Path) -> Written:
+def write_like(cells: Cells, results: pl.DataFrame, path: Path) -> Written:
+    """The file's own columns, and the results beside them."""
+    read_as, own = cells.read_as, cells.frame if cells.as_sent is None else cells.as_sent
+    if read_as.format in ("json", "jsonl"):
+        own = pl.DataFrame([c if c.name in cells.quoted_columns else _unquoted(c) for c in own])
+    frame = beside(own, results)
     match read_as.format:
         case "parquet":
             frame.write_parquet(path)
             return Written("application/vnd.apache.parquet", "parquet")
         case "json":
-            _with_types(frame).write_json(path)
+            frame.write_json(path)
             return Written("application/json", "json")
         case "jsonl":
-            _with_types(frame).write_ndjson(path)
+            frame.write_ndjson(path)
             return Written("application/x-ndjson", "jsonl")
         case "xlsx" if frame.height < _SHEET_ROWS and frame.width <= _SHEET_COLUMNS:
             _write_xlsx(frame, read_as.sheet, path)
@@ -48,17 +54,26 @@ def write_like(frame: pl.DataFrame, read_as: ReadAs, path: Path) -> Written:
     return Written(f"text/csv; charset={encoding.removesuffix('-sig')}", "csv")
 
 
-def _with_types(frame: pl.DataFrame) -> pl.DataFrame:
-    """Turns the columns that were numbers or truth values in the file back from text."""
-    columns = []
-    for column in frame:
-        if column.dtype == pl.String and column.count():
-            if column.str.contains(_CANONICAL_NUMBER).all():
-                column = column.cast(pl.Float64 if column.str.contains("[.e]").any() else pl.Int64)
-            elif column.drop_nulls().is_in(["true", "false"]).all():
-                column = column == "true"
-        columns.append(column)
-    return pl.DataFrame(columns)
+def beside(own: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
+    """A column that shares a result's name, as an earlier run's do, is renamed."""
+    renamed = {}
+    for name in set(own.columns) & set(results.columns):
+        renamed[name] = f"input_{name}"
+        while renamed[name] in own.columns:
+            renamed[name] = f"input_{renamed[name]}"
+    return own.rename(renamed).hstack(results)
+
+
+def _unquoted(column: pl.Series) -> pl.Series:
+    """JSON's numbers or truth values, back from text."""
+    if not column.count():
+        return column
+    if column.drop_nulls().is_in(["true", "false"]).all():
+        return column == "true"
+    numbers = column.cast(
+        pl.Float64 if column.str.contains("[.e]").any() else pl.Int64, strict=False
+    )
+    return numbers if numbers.count() == column.count() else column
 
 
 def _defused(text: pl.Series) -> pl.Series:
@@ -110,7 +125,7 @@ def _write_xlsx(frame: pl.DataFrame, sheet_name: str | None, path: Path) -> None
         for row, values in enumerate(frame.iter_rows(), start=1):
             for column, value in enumerate(values):
                 # Each write names its type, so that text is never taken for a formula or a link.
-                if isinstance(value, float | int) or (value and re.match(_CANONICAL_NUMBER, value)):
+                if isinstance(value, float | int) or (value and _was_number(value)):
                     sheet.write_number(row, column, float(value))
                 elif value in ("true", "false"):
                     sheet.write_boolean(row, column, value == "true")
@@ -118,6 +133,11 @@ def _write_xlsx(frame: pl.DataFrame, sheet_name: str | None, path: Path) -> None
                     sheet.write_datetime(row, column, when, day)
                 elif value:
                     sheet.write_string(row, column, value)
+
+
+def _was_number(text: str) -> bool:
+    """Whether a number is spelt just so, which a code such as 1.10 is not."""
+    return bool(re.match(_CANONICAL_NUMBER, text)) and cell_text(float(text)) == text
 
 
 def _iso_date(text: str) -> date | None:

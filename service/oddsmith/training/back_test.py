@@ -43,7 +43,9 @@ def back_test(
         message = "The version has no PDs. Those that rank the loans here were fitted to them."
         notices.append(Notice("no_pd", "version", message))
     scored = Scored.of(Outcome(ranked), totals, sample.good_weight)
-    in_sample = in_sample or was_fitted_on(trained, scored, sample)
+    in_sample = in_sample or was_fitted_on(
+        trained, Scored.of(Outcome(ranked), totals, trained.good_weight), sample
+    )
     figures = performance(scored, bundle, in_sample)
     if not scored.has_both_classes:
         found = "only defaults" if sample.census.defaults else "no defaults"

@@ -1,6 +1,6 @@
 """The documents of a comparison of families."""
 
-from typing import Self
+from typing import Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -13,17 +13,7 @@ class ContestRequest(RecipeOptions):
     """A recipe with several families. An option applies to those that have a use for it."""
 
     families: tuple[FamilyName, ...] = Field(
-        (
-            "logit",
-            "probit",
-            "scorecard",
-            "woe",
-            "divergence",
-            "linear",
-            "discriminant",
-            "knn",
-            "svm",
-        ),
+        tuple(name for name in get_args(FamilyName) if name != "merton"),
         min_length=2,
     )
 
@@ -33,6 +23,9 @@ class ContestRequest(RecipeOptions):
             raise ValueError("name each of the families once")
         if self.validation is None or not self.validation.refit:
             raise ValueError("a comparison needs its validation, with refit; leave it out")
+        for key in ("grades", "cutoff", "reasons"):
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"a comparison is of PDs alone; leave out {key}")
         return self
 
 

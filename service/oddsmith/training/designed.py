@@ -51,6 +51,13 @@ class Designed:
             source = f", {size} of them from {quoted(widest.column)}," if size > 9 else ""
             raise LimitError(f"A model of {terms} terms{source}", "max_terms", max_terms)
         design = identified_design(sample, blocks, weighting, recipe.intercept, is_finite, remarks)
+        pinned = next((r for r in design.regressors if r.reference), None)
+        if pinned and not recipe.intercept:
+            message = (
+                f"Without an intercept, the reference {quoted(pinned.reference)} has no weight of "
+                "its own, so its PDs may be far from its default rate."
+            )
+            remarks.warn("reference_without_intercept", pinned.features[0], message)
         return cls(sample, recipe, blocks, design, remarks)
 
     def solved(self, solve: Callable[[Design], _Found]) -> _Found:
@@ -98,9 +105,11 @@ class Designed:
         axes = map(_axis, self.design.regressors[1:], centres, scaling.scales[1:])
         return tuple(axes), Rows.kept(rows.parts.map(centred))
 
-    def bundle_of_rows(self, intercept: float, term: NeighboursTerm | KernelTerm) -> Bundle:
+    def bundle_of_rows(
+        self, intercept: float, term: NeighboursTerm | KernelTerm, rows: int
+    ) -> Bundle:
         message = (
-            f"The bundle holds the inputs of {len(term.points)} training loans. Guard it and its "
+            f"The bundle holds the inputs of {rows} training loans. Guard it and its "
             "exports as you do the data set."
         )
         self.remarks.warn("holds_training_rows", None, message)

@@ -35,7 +35,7 @@ def fit_discriminant(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
 
 
 def _fit_altman(sample: Sample, recipe: Recipe) -> Fit:
-    factors, remarks = given_factors(sample, recipe), Remarks()
+    factors = given_factors(sample, recipe, remarks := Remarks())
 
     def model(intercept: float, slope: float) -> Bundle:
         bundle = model_of(sample, recipe, "logit", intercept, list(altman_terms(factors, slope)))

@@ -84,6 +84,9 @@ def recipes_for(options: RecipeOptions, families: Sequence[FamilyName]) -> list[
             {key: value for key, value in feature if key not in foreign}
             for feature in options.features
         ]
+        for part in (own, *(own["features"] or ())) if "binning" not in foreign else ():
+            if part["missing"] not in (None, "refuse"):  # a table fills nothing in
+                part["missing"] = "indicator"
         recipes.append(Recipe.model_validate(own | {"family": name}))
     return recipes
 

@@ -2,6 +2,7 @@
 
 from oddsmith.bundle.factors import NumberFactor
 from oddsmith.errors import InvalidError, listed, quoted
+from oddsmith.training.fit import Remarks
 from oddsmith.training.options import Feature
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.sample import Sample
@@ -20,7 +21,7 @@ def with_inputs(recipe: Recipe, names: tuple[str, ...]) -> Recipe:
     return recipe.model_copy(update={"features": features})
 
 
-def given_factors(sample: Sample, recipe: Recipe) -> list[NumberFactor]:
+def given_factors(sample: Sample, recipe: Recipe, remarks: Remarks) -> list[NumberFactor]:
     factors = []
     for feature in sample.features:
         variable = sample.variables[feature.column]
@@ -30,5 +31,11 @@ def given_factors(sample: Sample, recipe: Recipe) -> list[NumberFactor]:
             )
             raise InvalidError("invalid_recipe", detail, variable.name)
         rule = recipe.missing if feature.missing is None else feature.missing
+        if rule == "indicator" and variable.missing == "expected":
+            message = (
+                f"{quoted(variable.name)} has missing values, and this model has no indicators, so "
+                "the median stands in. Set `missing` to choose the rule."
+            )
+            remarks.warn("median_for_missing", variable.name, message)
         factors.append(learn_factor(sample, variable, feature, rule))
     return factors

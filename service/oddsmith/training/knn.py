@@ -51,13 +51,14 @@ def fit_knn(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     term = NeighboursTerm(
         axes=axes,
         k=k,
-        points=points.tolist(),
+        rows=points.tolist(),
         goods=classes[0].tolist(),
-        bads=classes[1].tolist(),
-        prior=prior.tolist(),
+        defaults=classes[1].tolist(),
+        prior_goods=prior[0],
+        prior_defaults=prior[1],
         whitening=whitening.tolist() if recipe.knn.distance == "mahalanobis" else None,
     )
-    bundle = designed.bundle_of_rows(sample.oversampling_shift, term)
+    bundle = designed.bundle_of_rows(sample.oversampling_shift, term, len(points))
 
     def summarise() -> Summary:
         statistics = plain_statistics(sample, bundle, min(classes.sum() / k, len(points)))

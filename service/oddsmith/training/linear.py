@@ -10,8 +10,8 @@ from oddsmith.training.designed import Designed
 from oddsmith.training.fit import Fit
 from oddsmith.training.inference import plain_statistics
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.regression import coefficient_table, standard_errors_of
 from oddsmith.training.sample import Sample
+from oddsmith.training.standard_errors import coefficient_table, standard_errors_of
 from oddsmith.training.summary import Summary
 
 

@@ -33,9 +33,9 @@ _CUT_COST = 0.5
 
 
 def fit_merton(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
-    axes = tuple(Axis(factor=factor) for factor in given_factors(sample, recipe))
-    limits = {a.factor.feature: own for a, own in zip(axes, MERTON_LIMITS, strict=True)}
     remarks = Remarks()
+    axes = tuple(Axis(factor=factor) for factor in given_factors(sample, recipe, remarks))
+    limits = {a.factor.feature: own for a, own in zip(axes, MERTON_LIMITS, strict=True)}
 
     def model(curve: tuple[tuple[float, float], ...], intercept: float = 0.0) -> Bundle:
         term = MertonTerm(

@@ -20,9 +20,9 @@ class WinsorizeSpec(Frozen):
     kind: Literal["winsorize"]
     level: Level = 0.01
     """The share pulled in at each end."""
-    lower: Level | None = None
+    lower_level: Level | None = None
     """The level at the low end, if it differs; 0 leaves that end alone."""
-    upper: Level | None = None
+    upper_level: Level | None = None
 
 
 class FixedSpec(Frozen):
@@ -99,6 +99,10 @@ class RatioSpec(Frozen):
     numerator: str
     denominator: str
 
+    @property
+    def operands(self) -> tuple[str, str]:
+        return self.numerator, self.denominator
+
 
 class ElapsedSpec(Frozen):
     kind: Literal["elapsed"]
@@ -106,6 +110,10 @@ class ElapsedSpec(Frozen):
     start: str
     end: str
     unit: TimeUnit = "years"
+
+    @property
+    def operands(self) -> tuple[str, str]:
+        return self.start, self.end
 
 
 DerivedSpec = Annotated[RatioSpec | ElapsedSpec, Field(discriminator="kind")]
@@ -132,8 +140,8 @@ class SvmSpec(Frozen):
     kernel: Literal["linear", "gaussian", "polynomial"] = "gaussian"
     c: Number = Field(1.0, ge=1e-6, le=1e6)
     """The cost of an error, against the width of the margin."""
-    default_cost: Number | None = Field(None, ge=1e-3, le=1e4)
-    """Of a missed default, in false alarms. Without it, both classes cost the same in all."""
+    missed_default_cost: Number | None = Field(None, ge=1e-3, le=1e4)
+    """In false alarms. Without it, both classes cost the same in all."""
     gamma: Number | None = Field(None, ge=1e-9, le=1e3)
     """Without it, 1 over the number of terms."""
     degree: Count = Field(2, ge=1, le=5)

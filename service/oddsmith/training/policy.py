@@ -24,6 +24,7 @@ from oddsmith.scoring.terms import range_positions
 from oddsmith.training.fit import Remarks
 from oddsmith.training.points import scaled
 from oddsmith.training.policy_spec import PolicySpec, ReasonsSpec
+from oddsmith.training.recipe import Recipe
 from oddsmith.training.sample import AS_GIVEN, Part, Sample
 from oddsmith.validation.cutoff_rules import CutoffRule
 from oddsmith.validation.cutoffs import Cutoffs
@@ -44,6 +45,7 @@ def calibrated(
     changed: Collection[str] = EVERYTHING,
 ) -> Bundle:
     """Redoes the calibration and the scale if they `changed`. `sample` is called only if needed."""
+    old_shift = bundle.calibration.shift
     if "average_default_rate" in changed:
         bundle = _recalibrated(bundle, spec.average_default_rate, sample)
     if "scale" not in changed and (bundle.scale.summed or "average_default_rate" not in changed):
@@ -51,6 +53,17 @@ def calibrated(
             bundle.calibrated_sum(bundle.calibration)
             if bundle.link and bundle.scale.summed
             else bundle
+        )
+    if (
+        "scale" not in changed
+        and bundle.scale.range
+        and not bundle.table
+        and bundle.link == "logit"
+    ):
+        # The points stay as they are, whatever the extremes of the loans at hand.
+        offset = bundle.scale.offset + bundle.scale.factor * (bundle.calibration.shift - old_shift)
+        return bundle.model_copy(
+            update={"scale": bundle.scale.model_copy(update={"offset": offset})}
         )
     log_odds = None
     if spec.scale.range and not bundle.table:
@@ -103,7 +116,7 @@ def with_decisions(
 
     if fault := bundle.misfit_bounds:
         raise InvalidError("invalid_request", f"Here {fault}. Restate them.", "cutoff", "grades")
-    _check_texts(bundle, spec.reasons, remarks)
+    _check_texts(bundle, spec, remarks)
     reasons = bundle.reasons
     if "baseline" in changed:
         rules = reasons.code_rules if reasons else {}
@@ -143,10 +156,13 @@ def _derived_grades(scored: Scored, most: int) -> tuple[Grade, ...]:
     )
 
 
-def _check_texts(bundle: Bundle, spec: ReasonsSpec, remarks: Remarks) -> None:
+def _check_texts(bundle: Bundle, spec: PolicySpec, remarks: Remarks) -> None:
     names = [each.name for each in bundle.inputs]
-    for name in spec.texts:
-        if name not in names and name not in [each.column for each in remarks.left_out]:
+    dropped = [each.column for each in remarks.left_out]
+    if isinstance(spec, Recipe):
+        dropped += [name for derived in spec.derived for name in derived.operands]
+    for name in spec.reasons.texts:
+        if name not in names and name not in dropped:
             detail = (
                 f"There is a reason text for {quoted(name)}, which is no raw input. "
                 f"{suggestion(name, names)}"

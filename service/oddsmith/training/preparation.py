@@ -95,7 +95,7 @@ def prepare(table: PartedTable, recipe: Recipe) -> Prepared:
         features=features,
         listed=recipe.features is not None,
     )
-    sample = _by_frequency(sample)
+    sample = by_frequency(sample)
     for variable in sample.declared:
         _check_values(sample, variable)
     notices = outcomes.notices + table.caveats
@@ -103,7 +103,7 @@ def prepare(table: PartedTable, recipe: Recipe) -> Prepared:
     return Prepared(sample, outcomes, left_out, notices + _calendar_notices(sample))
 
 
-def _by_frequency(sample: Sample) -> Sample:
+def by_frequency(sample: Sample) -> Sample:
     """Orders categories by the rows that count. Those only in other rows become unseen ones."""
     declared, recodings = list(sample.declared), {}
     for position, variable in enumerate(declared):
@@ -229,9 +229,7 @@ def _input(
 
 
 def _derived(spec: RatioSpec | ElapsedSpec, declared: dict[str, object]) -> Ratio | Elapsed:
-    first, second = (
-        (spec.numerator, spec.denominator) if spec.kind == "ratio" else (spec.start, spec.end)
-    )
+    first, second = spec.operands
     if first == second:
         detail = f"{quoted(spec.name)} uses {quoted(first)} twice. Name two different columns."
         raise InvalidError("invalid_recipe", detail, "derived")

@@ -20,7 +20,7 @@ from oddsmith.training.policy import calibrated, with_decisions
 from oddsmith.training.policy_spec import PolicySpec, ScaleSpec
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.sample import Sample
-from oddsmith.training.train import Trained, revalidated
+from oddsmith.training.train import Trained, revalidated, with_calibration_notice
 from oddsmith.training.uploaded import cutoff_in_points, described, grounded, policy_of
 from oddsmith.validation.cutoff_rules import CutoffRule
 from oddsmith.validation.performance import performance
@@ -49,7 +49,7 @@ def revise_trained(
     summary = with_points(
         summary.model_copy(update={"warnings": (*kept, *remarks.notices)}), bundle
     )
-    new = Trained(bundle, summary, old.held_out)
+    new = Trained(bundle, with_calibration_notice(summary, bundle), old.held_out)
     if not changed - {"reasons"}:
         return new, recipe
 
@@ -114,7 +114,8 @@ def _revised_bundle(
     old: Bundle, policy: PolicySpec, changed: frozenset[str], loans: Loans, remarks: Remarks
 ) -> Bundle:
     bundle = calibrated(old, policy, loans, remarks, changed)
-    if "scale" in changed and not _has_the_same_anchor(bundle.scale, old.scale):
+    is_restretched = bundle.scale.range and not math.isclose(bundle.scale.factor, old.scale.factor)
+    if is_restretched or ("scale" in changed and not _has_the_same_anchor(bundle.scale, old.scale)):
         _check_bounds_in_points(old, changed)
     rounds_anew = {"scale", "average_default_rate"} & changed and (
         old.scale.whole or bundle.scale.whole

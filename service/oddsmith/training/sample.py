@@ -217,6 +217,14 @@ class Sample:
             learnt["missing"] = "expected" if self.missing(variable.name) else "unexpected"
         if variable.type != "category" and (values := self.values(variable).kept()).moments.count:
             learnt["spread"] = _spread(values)
+        if codes := variable.special_values:
+            name = variable.name
+            counts = self.parts.sum(
+                lambda part: tuple(int((part.columns[name] == c).sum()) for c in codes)
+            )
+            learnt["unexpected_special_values"] = tuple(
+                c for c, n in zip(codes, counts, strict=True) if not n
+            )
         return variable.model_copy(update=learnt)
 
     def needed(self, names: list[str]) -> tuple[tuple[Input, ...], tuple[Ratio | Elapsed, ...]]:

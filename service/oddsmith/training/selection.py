@@ -15,9 +15,10 @@ from oddsmith.training.fit import Fit, Remarks
 from oddsmith.training.identification import Design
 from oddsmith.training.options import Feature
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.regression import standard_errors_of
+from oddsmith.training.regression import is_reweighted
 from oddsmith.training.sample import Part, Sample
 from oddsmith.training.selection_spec import SelectionSpec
+from oddsmith.training.standard_errors import standard_errors_of
 from oddsmith.training.stepwise import Search
 from oddsmith.training.submodels import Names, Submodels
 from oddsmith.training.summary import Selection, Summary
@@ -44,13 +45,15 @@ def selected_fit(family: Family, sample: Sample, recipe: Recipe, max_terms: int)
         design, link = family.regression(
             replace(_as_counts(part), listed=False), limited, max_terms
         )
+        reweighted = is_reweighted(link, recipe)
         return Submodels(
             design,
             link,
             candidates,
             spec,
             _directions(sample, design, spec),
-            standard_errors_of(recipe),
+            standard_errors_of(recipe, "This model is reweighted" * reweighted),
+            reweighted,
         )
 
     remarks, steps = Remarks(), []

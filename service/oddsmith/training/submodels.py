@@ -13,8 +13,8 @@ from oddsmith.estimation.likelihood import likelihood, likelihood_residuals, rid
 from oddsmith.estimation.newton import NoMaximumError, maximise
 from oddsmith.training.identification import INTERCEPT, Design, refusal
 from oddsmith.training.inference import wald_test
-from oddsmith.training.regression import StandardErrors
 from oddsmith.training.selection_spec import SelectionSpec
+from oddsmith.training.standard_errors import StandardErrors
 from oddsmith.validation.ranking import Ranking
 
 Names = frozenset[str]
@@ -60,10 +60,11 @@ class Submodels:
         spec: SelectionSpec,
         directions: Mapping[str, FloatArray],
         errors: StandardErrors,
+        is_reweighted: bool,
     ) -> None:
         """An input has its expected sign where its entry in `directions` times beta is positive."""
         self._design, self._link, self._spec, self._directions = design, link, spec, directions
-        self._errors = errors
+        self._errors, self._is_reweighted = errors, is_reweighted
         self._all = frozenset(candidates)
         self._fitted: dict[Names, Submodel] = {}
         self._start = np.zeros(design.rows.terms)
@@ -156,8 +157,9 @@ class Submodels:
         )
         statistic = max(2 * (large.log_likelihood - small.log_likelihood), 0.0)
         terms, mass = large.terms - small.terms, self._design.rows.mass
-        if spec.criterion == "p_value":
+        if spec.criterion == "p_value" or self._is_reweighted:  # whose LR is not chi-square
             statistic, _ = self.test(present | {name}, present - {name})
+        if spec.criterion == "p_value":
             p = float(chdtrc(terms, statistic)) if terms else 1.0
             text = f"has a p-value of {p:.3g}"
             return Worth(p, (-p, statistic), p < spec.p_enter, p <= spec.p_remove, text)

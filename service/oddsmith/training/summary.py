@@ -37,7 +37,7 @@ class Statistics(Frozen):
     lr_statistic: float
     lr_degrees_of_freedom: float
     lr_p_value: float | None
-    """Null for a model that was not fitted by its likelihood."""
+    """Null for a model that was not fitted by its likelihood, or was reweighted."""
     aic: float
     bic: float
     wald_statistic: float | None = None
@@ -72,7 +72,7 @@ class ScorecardBin(Bounds):
     share: float | None = None
     """Of the population."""
     default_rate: float | None = None
-    """Weighted, as the weight of evidence is."""
+    """In the data, even where that is oversampled. Weighted, as the weight of evidence is."""
     woe: float | None = None
     points: float | None = None
     mean_pd: float | None = None

@@ -32,8 +32,8 @@ def fit_svm(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     designed = Designed.of(sample, recipe, max_terms, sample.counts, is_finite=True)
     axes, rows = designed.standardised()
     goods, bads = sample.masses(sample.counts)
-    costs = Weighting(spec.c, spec.c * (spec.default_cost or 1))
-    if spec.default_cost is None:  # each class carries half of the cost
+    costs = Weighting(spec.c, spec.c * (spec.missed_default_cost or 1))
+    if spec.missed_default_cost is None:  # each class carries half of the cost
         costs = Weighting(spec.c * rows.mass / goods / 2, spec.c * rows.mass / bads / 2)
     priced = rows.parts.map(
         lambda p: replace(p, weights=p.weights * np.where(p.signs > 0, costs.bad, costs.good))
@@ -64,15 +64,21 @@ def fit_svm(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
         shift, slope = float(np.log(bads / goods)), 0.0
     intercept = shift + slope * machine.intercept + sample.oversampling_shift
     weights, table = slope * machine.weights, None
-    chosen = {"default_cost": costs.bad / costs.good, "calibration_slope": slope}
+    chosen = {
+        "c": costs.good,
+        "missed_default_cost": costs.bad / costs.good,
+        "calibration_slope": slope,
+    }
     if shape is None or machine.points is None:
         centres, scales = np.array([(axis.centre, axis.scale) for axis in axes]).T
         beta = np.append(intercept - weights @ (centres / scales), weights / scales)
         bundle, table = designed.linear_bundle("logit", beta), designed.coefficients(beta)
     else:
         points = machine.points.tolist()
-        term = KernelTerm(axes=axes, **vars(shape), points=points, weights=weights.tolist())
-        bundle = designed.bundle_of_rows(intercept, term)
+        term = KernelTerm(
+            axes=axes, **vars(shape), support_vectors=points, weights=weights.tolist()
+        )
+        bundle = designed.bundle_of_rows(intercept, term, len(points))
         chosen |= {"gamma": shape.gamma, "support_vectors": len(points)}
 
     def summarise() -> Summary:

@@ -15,7 +15,7 @@ from oddsmith.training.parted_table import PartedTable
 from oddsmith.training.points import with_points
 from oddsmith.training.policy import calibrated, with_decisions
 from oddsmith.training.policy_spec import ScaleSpec
-from oddsmith.training.preparation import Prepared, prepare
+from oddsmith.training.preparation import Prepared, by_frequency, prepare
 from oddsmith.training.recipe import Recipe
 from oddsmith.training.sample import Sample
 from oddsmith.training.selection import selected_fit
@@ -66,7 +66,7 @@ def train(
             prepared.sample, splitter, learner(recipe, max_terms), bundle, remarks, report
         )
         validation, held_out = found or (None, None)
-    _warn_of_weights(sample, summary, remarks)
+    _warn_of_weights(sample, remarks)
     left_out = [
         Notice("column_left_out", e.column, f"{quoted(e.column)} {e.message}, and was left out.")
         for e in remarks.left_out
@@ -83,7 +83,21 @@ def train(
         "left_out": tuple(remarks.left_out),
         "warnings": (*notices, *left_out, *remarks.notices),
     }
-    return Trained(bundle, summary.model_copy(update=more), held_out)
+    return Trained(
+        bundle, with_calibration_notice(summary.model_copy(update=more), bundle), held_out
+    )
+
+
+def with_calibration_notice(summary: Summary, bundle: Bundle) -> Summary:
+    code = "effects_before_calibration"
+    warnings = [each for each in summary.warnings if each.code != code]
+    if summary.marginal_effects and bundle.calibration.shift:
+        message = (
+            "`marginal_effects` are of the fit, at the PDs that it had before the calibration. The "
+            "route `marginal-effects` gives those at this version's PDs."
+        )
+        warnings.append(Notice(code, "average_default_rate", message))
+    return summary.model_copy(update={"warnings": tuple(warnings)})
 
 
 def revalidated(
@@ -130,15 +144,13 @@ def learner(recipe: Recipe, max_terms: int, calibration: Calibration | None = No
     return learn
 
 
-def _warn_of_weights(sample: Sample, summary: Summary, remarks: Remarks) -> None:
+def _warn_of_weights(sample: Sample, remarks: Remarks) -> None:
     """Weights that are no counts of loans make a model look surer, or less sure, than it is."""
     mean, is_whole = sample.census.mass / len(sample), not sample.census.fractions
-    has_classic_errors = summary.statistics and summary.statistics.standard_errors == "classic"
-    if mean > 5 if is_whole else has_classic_errors and not 0.5 < mean < 2:
+    if mean > 5 if is_whole else not 0.5 < mean < 2:
         message = (
             f"The weights count as {mean * len(sample):.6g} loans, which sets standard errors, "
-            f"tests "
-            "and smoothing. If they are amounts or shares, divide them by their mean."
+            "tests and smoothing. If they are amounts or shares, divide them by their mean."
         )
         remarks.warn("weights_as_counts", "weight", message)
 
@@ -156,4 +168,4 @@ def fitting_sample(
     if not part.has_both_classes:
         detail = "The rows that are not held out have one class. Hold out fewer, or set `refit`."
         raise InvalidError("one_class", detail, "validation")
-    return part, splitter
+    return by_frequency(part), splitter

@@ -83,7 +83,9 @@ def _check_domain(variable: Variable, x: Values, transform: Transform, kind: str
 
 
 def _winsorize(spec: WinsorizeSpec, x: Values) -> Winsorize:
-    low, high = (spec.level if side is None else side for side in (spec.lower, spec.upper))
+    low, high = (
+        spec.level if side is None else side for side in (spec.lower_level, spec.upper_level)
+    )
     lower, upper = x.quantiles([low, 1 - high])
     return Winsorize(lower=lower if low else None, upper=upper if high else None)
 

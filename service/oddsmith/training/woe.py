@@ -22,8 +22,8 @@ from oddsmith.training.fine_inputs import fine_inputs
 from oddsmith.training.fit import Fit, Remarks
 from oddsmith.training.identification import INTERCEPT, Design
 from oddsmith.training.recipe import Recipe
-from oddsmith.training.regression import describe, standard_errors_of
 from oddsmith.training.sample import AS_GIVEN, Sample
+from oddsmith.training.standard_errors import describe, standard_errors_of
 from oddsmith.training.summary import Summary
 
 # In log-odds for one standard deviation of an input's evidence.

@@ -5,6 +5,7 @@ import re
 import threading
 import time
 from dataclasses import dataclass, field
+from ipaddress import ip_address
 from typing import Literal
 
 from oddsmith.errors import ForbiddenError, InvalidError, RateLimitError, UnauthorizedError
@@ -81,6 +82,13 @@ class Caller:
 THIS_MACHINE = Caller(LOCAL, "admin")
 
 
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
 def add_admin_key(database: Database, settings: Settings) -> None:
     """The one that the settings give, unless it is known. Once revoked, it stays so."""
     field = "admin_key"
@@ -104,11 +112,12 @@ def add_admin_key(database: Database, settings: Settings) -> None:
 
 
 class Keyring:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, is_exposed: bool) -> None:
+        """A service that other machines can reach is locked, even if its database has no key."""
         self._database = database
         self._callers: dict[str, Caller] = {}
         self._refreshing = threading.Lock()
-        self.is_locked = False
+        self.is_locked = is_exposed
         """Whether a key was ever created. Revoking them all does not undo it."""
 
     def refresh(self) -> None:

@@ -9,8 +9,11 @@ from pathlib import Path
 from oddsmith.errors import ConflictError, InvalidError, UnavailableError
 from oddsmith.registry import audit
 from oddsmith.registry.copying import replace_everything
-from oddsmith.registry.database import Database
+from oddsmith.registry.database import Database, Transaction
+from oddsmith.registry.decisions import all_erasures, erase_again
+from oddsmith.registry.keys import LOCAL, SYSTEM, all_keys, revoke_keys
 from oddsmith.registry.migrate import migrate, revision_of
+from oddsmith.registry.versions import last_numbers, skip_numbers
 
 
 def back_up(database: Database, path: Path) -> dict[str, int]:
@@ -35,13 +38,29 @@ def restore(database: Database, path: Path, replace: bool, scratch: Path) -> dic
             _check(copy, path)
             migrate(copy)
             with copy.read() as origin, database.write() as target:
-                if not replace and audit.last_hash(target):
+                if not audit.last_hash(target):
+                    return replace_everything(origin, target)
+                if not replace:
                     detail = (
                         "The database is in use, and a restore deletes all that it holds. Back it "
                         "up and add --replace, or restore into an empty one."
                     )
                     raise ConflictError("database_not_empty", detail)
-                return replace_everything(origin, target)
+                return _replace(origin, target)
+
+
+def _replace(origin: Transaction, target: Transaction) -> dict[str, int]:
+    """Going back in time undoes no revocation or erasure, and frees no version's number."""
+    last_hash, erased, used = audit.last_hash(target), all_erasures(target), last_numbers(target)
+    revoked = {digest for digest, key in all_keys(target).items() if key.revoked_at}
+    counts = replace_everything(origin, target)
+    audit.record(target, LOCAL, "database.restored", "database", replaced_hash=last_hash)
+    for digest, key in all_keys(target).items():
+        if digest in revoked:
+            revoke_keys(target, key.id, SYSTEM)
+    erase_again(target, erased)
+    skip_numbers(target, used)
+    return counts
 
 
 def _check(copy: Database, path: Path) -> None:

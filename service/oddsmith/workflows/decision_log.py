@@ -69,7 +69,7 @@ def _line(
         "id": subject.id,
         "digest": loaded.digest,
         "route": call.route,
-        "key": call.caller.name,
+        "actor": call.caller.name,
         "request_id": call.request_id,
         "features": features,
     }
@@ -127,8 +127,8 @@ class DecisionLog:
             purpose = self.purpose_of(loaded, call.caller, wanted)
         if not self._settings.decision_log:
             return Entry(loaded, call, purpose, subject, answer, encode(answer), b"")
-        milliseconds = time.time_ns() // 1_000_000
-        answer["decision_id"] = own = f"{milliseconds:012x}{self._process}{next(self._counter):08x}"
+        milliseconds, count = time.time_ns() // 1_000_000, next(self._counter) & 0xFFFFFFFF
+        answer["decision_id"] = own = f"{milliseconds:012x}{self._process}{count:08x}"
         line = _line(loaded, call, purpose, subject, own, body := encode(answer))
         return Entry(loaded, call, purpose, subject, answer, body, line)
 

@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 
 from oddsmith.bundle.base import Count, Frozen, Number, Probability
 from oddsmith.errors import Problem
+from oddsmith.registry.decisions import LONGEST_REFERENCE
 from oddsmith.scoring.effects import Effects
 from oddsmith.scoring.goal_seek import Goal, Variation, seek_goal
 from oddsmith.scoring.scenarios import ScenarioResults, Scenarios, run_scenarios
@@ -14,7 +15,7 @@ from oddsmith.scoring.scorer import Score
 from oddsmith.workflows.loaded import LoadedVersion
 
 StatedPurpose = Literal["live", "trial", "what_if", "portfolio"]
-ApplicantId = Annotated[str, Field(max_length=200)] | Count | None
+ApplicantId = Annotated[str, Field(max_length=LONGEST_REFERENCE)] | Count | None
 # Which values are valid depends on the model, so its reader judges them.
 Features = dict[str, SkipValidation[float | str | bool | None]]
 

@@ -9,7 +9,7 @@ from oddsmith.errors import UnavailableError
 from oddsmith.registry.datasets import list_datasets
 from oddsmith.registry.jobs import OPEN
 from oddsmith.registry.keys import SYSTEM
-from oddsmith.registry.versions import list_models
+from oddsmith.registry.versions import get_version, list_models
 from oddsmith.tables.description import ReadOptions
 from oddsmith.training.recipe import Recipe
 from oddsmith.workflows.loaded import PRODUCTION
@@ -76,9 +76,14 @@ def seed_demo(service: Service) -> None:
     with service.database.read() as transaction:
         models = list_models(transaction, None, 2)
         datasets = list_datasets(transaction, None, 2)
-    if any(m.name != MODEL or m.aliases for m in models) or any(
-        d.name != _DATASET_NAME for d in datasets
-    ):
+        is_ours = all(
+            m.name == MODEL
+            and not m.aliases
+            and m.latest_version == 1
+            and get_version(transaction, MODEL, 1).authors == (SYSTEM,)
+            for m in models
+        )
+    if not is_ours or any(d.name != _DATASET_NAME for d in datasets):
         return
     with service.running():
         dataset_id = datasets[0].id if datasets else None

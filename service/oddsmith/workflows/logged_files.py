@@ -5,8 +5,9 @@ import polars as pl
 from oddsmith.bundle.base import Columns
 from oddsmith.bundle.model import Bundle, digest_of
 from oddsmith.bundle.variables import Input
+from oddsmith.errors import InvalidError, quoted, suggestion
 from oddsmith.jobs.attempt import Attempt
-from oddsmith.registry.decisions import LogRow, add_decisions, applicant_key
+from oddsmith.registry.decisions import LONGEST_REFERENCE, LogRow, add_decisions, applicant_key
 from oddsmith.registry.versions import get_document
 from oddsmith.tables.alignment import matched_columns
 from oddsmith.tables.cells import cell_text
@@ -35,7 +36,7 @@ def log_file(
             for spec in bundle.inputs
         ]
     )
-    own_ids = next((column for column in cells if column.name.lower() == "id"), None)
+    own_ids = _references(cells, order.id_column)
     reasons = [name for name in results.columns if name.startswith("reason_")]
     figures = results.drop("warnings", "error", *reasons)
     if reasons:
@@ -45,7 +46,7 @@ def log_file(
     heading = {
         "digest": digest,
         "route": "score_batch",
-        "key": attempt.job.owner,
+        "actor": attempt.job.owner,
         "request_id": order.request_id,
     }
     refused = results["error"].is_not_null().to_list()
@@ -82,6 +83,20 @@ def log_file(
         with attempt.database.write() as transaction:
             add_decisions(transaction, entries)
     return pl.Series(ids, dtype=pl.String)
+
+
+def _references(cells: pl.DataFrame, name: str | None) -> pl.Series | None:
+    if name is not None and name not in cells.columns:
+        detail = f"There is no column {quoted(name)}. {suggestion(name, cells.columns)}"
+        raise InvalidError("unknown_column", detail, "id_column")
+    found = cells[name] if name else next((c for c in cells if c.name.lower() == "id"), None)
+    if found is not None and (found.cast(pl.String).str.len_chars() > LONGEST_REFERENCE).any():
+        detail = (
+            f"{quoted(found.name)} holds an id of over {LONGEST_REFERENCE} characters. Shorten it, "
+            "or name another `id_column`."
+        )
+        raise InvalidError("invalid_value", detail, "id_column")
+    return found
 
 
 def _as_read(spec: Input, cells: pl.Series, columns: Columns) -> pl.Series:

@@ -1,6 +1,6 @@
 """The documents of monitoring, and of posted outcomes."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, Field
@@ -8,6 +8,7 @@ from pydantic import AwareDatetime, Field
 from oddsmith.bundle.base import Frozen
 from oddsmith.errors import Notice
 from oddsmith.registry.datasets import Dataset
+from oddsmith.registry.schema import now
 
 Moment = Annotated[
     AwareDatetime, Field(gt=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(9000, 1, 1, tzinfo=UTC))
@@ -72,3 +73,7 @@ class PostedOutcomes(Frozen):
     dataset: Dataset | None
     """The live decisions with every outcome posted so far."""
     warnings: tuple[Notice, ...]
+
+
+def start_of_day(days_ago: int) -> datetime:
+    return (now() - timedelta(days_ago)).replace(hour=0, minute=0, second=0, microsecond=0)

@@ -30,7 +30,7 @@ class Order(Frozen):
 
 
 class ReadDataset(Order):
-    kind = "dataset"
+    kind = "dataset_upload"
     name: str | None
     options: ReadOptions
 
@@ -48,7 +48,7 @@ class Train(Order):
 
 
 class UploadModel(Order):
-    kind = "upload"
+    kind = "model_upload"
     model: str
     options: UploadOptions
     read: ReadOptions
@@ -99,11 +99,12 @@ class Scoring(Order):
     model: str
     version: int
     purpose: Purpose
+    id_column: str | None
     request_id: str | None
 
 
 class ScoreFile(Scoring):
-    kind = "scoring"
+    kind = "file_scoring"
     options: ReadOptions
 
 

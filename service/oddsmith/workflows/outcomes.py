@@ -7,7 +7,7 @@ import orjson
 import polars as pl
 
 from oddsmith.bundle.base import UNSEEN
-from oddsmith.bundle.categories import BOOLEAN_WORDS, category_key
+from oddsmith.bundle.categories import BOOLEAN_WORDS, Category, category_key
 from oddsmith.bundle.notation import MISSING_WORDS
 from oddsmith.errors import InvalidError, Notice, listed, quoted, suggestion
 from oddsmith.jobs.attempt import Attempt
@@ -26,6 +26,7 @@ from oddsmith.scoring.reading import InputReader
 from oddsmith.tables.cells import Cells, cell_text
 from oddsmith.tables.description import ReadOptions
 from oddsmith.tables.reading import read_cells
+from oddsmith.training.recipe import Recipe
 from oddsmith.workflows.datasets import stored_dataset
 from oddsmith.workflows.monitoring_figures import PostedOutcomes
 from oddsmith.workflows.orders import PostOutcomes
@@ -34,10 +35,11 @@ _TRUTH = {word: bool(k) for pair in (*BOOLEAN_WORDS, ("0", "1")) for k, word in 
 
 
 def post_outcomes(attempt: Attempt, order: PostOutcomes) -> None:
-    posted = _read_outcomes(read_cells(attempt.upload, order.options, attempt.settings), order)
     with attempt.database.read() as transaction:
         version = get_version(transaction, order.model, order.version)
-        known = get_outcomes(transaction, order.model) | posted
+        known = get_outcomes(transaction, order.model)
+    cells = read_cells(attempt.upload, order.options, attempt.settings)
+    known |= (posted := _read_outcomes(cells, order, version.recipe))
     attempt.progress(0.3, "matching")
     # An applicant who was scored several times got the loan on the last score that allowed one.
     chosen: dict[str, tuple[str, dict[str, Any]]] = {}
@@ -100,7 +102,7 @@ def _is_declined(logged: dict[str, Any]) -> bool:
     return bool(logged["result"].get("decision") == "decline")
 
 
-def _read_outcomes(cells: Cells, order: PostOutcomes) -> dict[str, bool]:
+def _read_outcomes(cells: Cells, order: PostOutcomes, recipe: Recipe | None) -> dict[str, bool]:
     """By `applicant_key`. A row without an outcome is skipped: that loan is still running."""
     names = {name.lower(): name for name in cells.frame.columns} | {
         n: n for n in cells.frame.columns
@@ -119,17 +121,26 @@ def _read_outcomes(cells: Cells, order: PostOutcomes) -> dict[str, bool]:
         for i, v in zip(*columns, strict=True)
         if i and v and category_key(v) not in MISSING_WORDS
     ]
-    labels, bad = Counter(label for _, label in rows), category_key(order.bad or "1")
+    stated = order.bad
+    if (
+        stated is None
+        and recipe
+        and recipe.bad is not None
+        and recipe.target.lower() == order.target.lower()
+    ):
+        stated = category_key(recipe.bad)
+    labels, bad = Counter(label for _, label in rows), category_key(stated or "1")
     is_truth = bad in _TRUTH and set(labels) <= set(_TRUTH)
-    if not is_truth and (order.bad is None or len(set(labels) - {bad}) > 1):
+    if not is_truth and (stated is None or len(set(labels) - {bad}) > 1):
         detail = (
-            f"{quoted(order.target)} holds {listed(labels)}. Use 0 and 1, or two values and `bad`."
+            f"{quoted(order.target)} holds {listed(labels)}. Use two values, and set `bad` to "
+            "the one for a default."
         )
         raise InvalidError("invalid_target", detail, "bad")
     if not is_truth and bad not in labels:
         detail = (
-            f"{quoted(order.target)} never is {quoted(order.bad)}. If no loan defaulted, write 0 "
-            f"for each."
+            f"{quoted(order.target)} never is {quoted(stated)}. If no loan defaulted, write 0 "
+            "for each, with `bad=1`."
         )
         raise InvalidError("invalid_target", detail, "bad")
     found: dict[str, bool] = {}
@@ -153,12 +164,7 @@ def _loans(
     """The version's inputs, and its recipe's target, so that a back-test needs no options."""
     readers, recipe = [InputReader(spec) for spec in version.inputs], version.recipe
     bad = 1 if recipe is None or recipe.bad is None else recipe.bad
-    opposites = {0: 1, 1: 0, "good": "bad", "bad": "good"}
-    good = (
-        recipe.good
-        if recipe and recipe.good is not None
-        else opposites.get(bad, 1 if isinstance(bad, int) else "other")
-    )
+    good = recipe.good if recipe and recipe.good is not None else _opposite(bad)
     rows, lacking = [], 0
     for key, (decision_id, logged) in chosen.items():
         try:
@@ -179,6 +185,14 @@ def _loans(
         )
         warnings.append(Notice("rows_left_out", "version", message))
     return pl.DataFrame(rows, infer_schema_length=None)
+
+
+def _opposite(label: Category) -> str:
+    key = category_key(label)
+    for pair in (*BOOLEAN_WORDS, ("0", "1"), ("good", "bad")):
+        if key in pair:
+            return pair[key == pair[0]]
+    return "1" if key.isdecimal() else "other"
 
 
 def _plain(reader: InputReader, raw: Any) -> object:

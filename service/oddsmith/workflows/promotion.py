@@ -7,14 +7,15 @@ from pydantic import Field
 
 from oddsmith.bundle.base import Count, Frozen
 from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.variables import Input
 from oddsmith.errors import ConflictError, ForbiddenError, InvalidError, Notice, listed, quoted
+from oddsmith.names import NAME_PATTERN
 from oddsmith.registry import audit
 from oddsmith.registry.aliases import AliasChange, move_alias, released_versions, remove_alias
 from oddsmith.registry.database import Transaction
 from oddsmith.registry.keys import SYSTEM
 from oddsmith.registry.versions import (
     LATEST,
-    NAME_PATTERN,
     Status,
     authors_of,
     get_bundle,
@@ -101,12 +102,14 @@ def _caller_warnings(transaction: Transaction, change: AliasChange, bundle: Bund
     )
     if live is None:
         return []
-    sent = {each.name: each for each in get_version(transaction, change.model, live).inputs}
+    before = get_version(transaction, change.model, live)
+    sent = {each.name: each for each in before.inputs}
     kept = [(sent[each.name], each) for each in bundle.inputs if each.name in sent]
+    is_same_set = len(kept) == len(sent) == len(bundle.inputs)
     findings = {
         "new_inputs": (
             [each.name for each in bundle.inputs if each.name not in sent],
-            "needs {}, which version {} does not",
+            "needs {}, which version {} does not. Callers may start to fail.",
         ),
         "changed_inputs": (
             [
@@ -114,19 +117,35 @@ def _caller_warnings(transaction: Transaction, change: AliasChange, bundle: Bund
                 for old, new in kept
                 if new.type != old.type or (new.missing == "refused" != old.missing)
             ],
-            "takes another type, or no null, for {}, unlike version {}",
+            "takes another type, or no null, for {}, unlike version {}. Callers may start to fail.",
+        ),
+        "changed_notation": (
+            [new.name for old, new in kept if _text_rules(old) != _text_rules(new)],
+            "reads {} from text otherwise than version {}. JSON numbers and ISO dates are safe.",
+        ),
+        "reordered_inputs": (
+            [
+                new.name
+                for old, new in zip(sent, bundle.inputs, strict=False)
+                if is_same_set and old != new.name
+            ],
+            "has {} in other places than version {}. A matrix without names must follow.",
+        ),
+        "no_cutoff": (
+            ["cutoff"] * bool(before.cutoff and not bundle.cutoff),
+            "has no {}, unlike version {}, so `decision` becomes null.",
         ),
     }
     return [
-        Notice(
-            code,
-            names[0],
-            f"Version {change.version} {text.format(listed(names, 50), live)}. Callers may start "
-            f"to fail.",
-        )
+        Notice(code, names[0], f"Version {change.version} {text.format(listed(names, 50), live)}")
         for code, (names, text) in findings.items()
         if names
     ]
+
+
+def _text_rules(spec: Input) -> object:
+    """Those under which one text is a valid value in both versions, and not the same one."""
+    return spec.notation.date_format if spec.type == "date" else spec.notation.decimal
 
 
 def change_status(service: Service, model: str, number: int, status: Status, actor: str) -> None:
@@ -152,7 +171,7 @@ def change_status(service: Service, model: str, number: int, status: Status, act
 def remove(service: Service, model: str, alias: str, actor: str) -> None:
     if alias == PRODUCTION:
         detail = "`production` cannot be removed, or callers would fail. Promote another version."
-        raise ConflictError("alias_in_use", detail, "alias")
+        raise ConflictError("alias_required", detail, "alias")
     with service.database.write() as transaction:
         number = remove_alias(transaction, model, alias, actor)
         audit.record(transaction, actor, "alias.removed", model, alias=alias, version=number)

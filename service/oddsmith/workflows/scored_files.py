@@ -11,7 +11,7 @@ from oddsmith.scoring.scorer import Scorer
 from oddsmith.tables.alignment import align_cells
 from oddsmith.tables.reading import read_cells
 from oddsmith.tables.table import Table
-from oddsmith.tables.writing import csv_bytes, write_like
+from oddsmith.tables.writing import beside, csv_bytes, write_like
 from oddsmith.training.loans import LoanReader
 from oddsmith.workflows.datasets import open_dataset
 from oddsmith.workflows.logged_files import log_file
@@ -35,8 +35,7 @@ def score_file(attempt: Attempt, order: ScoreFile) -> None:
 
     attempt.progress(0.7, "writing")
     path = attempt.upload.with_suffix(".scored")
-    frame = cells.frame.rename(_out_of_the_way(cells.frame.columns, results.columns))
-    written = write_like(frame.hstack(results), cells.read_as, path)
+    written = write_like(cells, results, path)
     with path.open("rb") as file:
         attempt.store_parts(iter(lambda: file.read(_PART_BYTES), b""))
     scored = ScoredFile(
@@ -69,8 +68,7 @@ def score_dataset(attempt: Attempt, order: ScoreDataset) -> None:
                 attempt, order, scorer.bundle, part.frame, columns, results, starts[position]
             )
             results = results.with_columns(decision_id=ids)
-        frame = part.frame.rename(_out_of_the_way(part.names, results.columns))
-        content = csv_bytes(_as_written(frame).hstack(results), has_header=not position)
+        content = csv_bytes(beside(_as_written(part.frame), results), has_header=not position)
         attempt.store_part(position, content)
         return results["error"].count(), len(content)
 
@@ -91,13 +89,3 @@ def score_dataset(attempt: Attempt, order: ScoreDataset) -> None:
 def _as_written(frame: pl.DataFrame) -> pl.DataFrame:
     """A data set holds every number as a float. An id of 17 must not come back as 17.0."""
     return frame.with_columns(pl.selectors.float().cast(pl.String).str.strip_suffix(".0"))
-
-
-def _out_of_the_way(names: list[str], results: list[str]) -> dict[str, str]:
-    """New names for the file's columns that share one with a result, as an earlier run's do."""
-    renamed = {}
-    for name in set(names) & set(results):
-        renamed[name] = f"input_{name}"
-        while renamed[name] in names:
-            renamed[name] = f"input_{renamed[name]}"
-    return renamed

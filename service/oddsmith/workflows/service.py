@@ -12,7 +12,7 @@ from oddsmith.jobs.queue import Queue
 from oddsmith.jobs.worker import Worker
 from oddsmith.registry.database import Database
 from oddsmith.settings import Settings
-from oddsmith.workflows.access import Keyring
+from oddsmith.workflows.access import Keyring, is_loopback
 from oddsmith.workflows.decision_log import DecisionLog
 from oddsmith.workflows.loaded import LoadedModels
 
@@ -37,9 +37,8 @@ class Service:
         database = Database(settings.database)
         models = LoadedModels(database)
         decision_log = DecisionLog(database, models, settings)
-        return cls(
-            settings, database, Queue(database, settings), models, Keyring(database), decision_log
-        )
+        keyring = Keyring(database, is_exposed=not is_loopback(settings.host))
+        return cls(settings, database, Queue(database, settings), models, keyring, decision_log)
 
     @contextmanager
     def running(self) -> Iterator[None]:

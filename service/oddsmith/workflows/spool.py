@@ -5,6 +5,7 @@ is not locked, so what a killed process wrote is found by the next.
 """
 
 import fcntl
+import logging
 import os
 import threading
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from pathlib import Path
 
 from oddsmith.errors import UnavailableError
 from oddsmith.registry.schema import new_id
+
+log = logging.getLogger(__name__)
 
 
 class Spool:
@@ -77,8 +80,13 @@ class Spool:
     def move(self, store: Callable[[list[str]], None]) -> None:
         """Hands each finished segment's lines over, then deletes it. A crash may repeat one."""
         for path in self.segments():
-            with suppress(FileNotFoundError, BlockingIOError), path.open("rb") as file:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                if os.fstat(file.fileno()).st_nlink:  # else another process has just moved it
-                    store(file.read().decode(errors="replace").split("\n")[:-1])
-                    path.unlink()
+            try:
+                with suppress(FileNotFoundError, BlockingIOError), path.open("rb") as file:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    if os.fstat(file.fileno()).st_nlink:  # else another process has just moved it
+                        store(file.read().decode(errors="replace").split("\n")[:-1])
+                        path.unlink()
+            except UnavailableError:
+                raise
+            except Exception:  # it is kept and tried again, and must not hold up the others
+                log.exception("The spool's segment %s could not be stored", path.name)

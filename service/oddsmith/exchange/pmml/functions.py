@@ -71,6 +71,8 @@ _NUMERIC: dict[str, tuple[int | None, Callable[..., Expression]]] = {
     "or": (None, lambda *x: _strict("or", *x)),
     "not": (1, lambda x: apply("not", x)),
 }
+# Those that give an integer when all their operands are.
+_CLOSED = ("+", "-", "*", "/", "min", "max", "sum", "product", "abs", "modulo", "pow")
 ORDERINGS: dict[str, Callable[[Expression, Expression], Expression]] = {
     "lessThan": lambda a, b: apply("less", a, b),
     "lessOrEqual": lambda a, b: apply("less_equal", a, b),
@@ -98,7 +100,7 @@ def built_in(name: str, x: list[Value], strings: Strings) -> Value:
         if types == {"integer"} and name == "/":  # whole numbers divide towards 0
             size = apply("floor", apply("abs", result))
             result = case([(apply("less", result, 0.0), _negated(size))], size)
-        is_whole = types == {"integer"} and name in ("+", "-", "*", "/", "min", "max", "sum", "abs")
+        is_whole = name in ("floor", "ceil", "round") or (types == {"integer"} and name in _CLOSED)
         value = Value(result, "integer" if is_whole else "double")
         return (
             strings.cast(value, "float")

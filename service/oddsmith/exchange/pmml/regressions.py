@@ -144,9 +144,23 @@ def general_regression_model(model: Element, fields: Fields) -> Linear:
     pieces = by_class.pop(None, [])
     # The reference class may be written out, with nothing but zeros.
     events = [name for name, own in by_class.items() if any(piece.coefficient for piece in own)]
+    events = events or [name for name in by_class if name != model.get("targetReferenceCategory")]
     if len(events) > 1:
         raise xml.unsupported("coefficients for several classes", "a model that should have two")
     pieces += by_class[events[0]] if events else []
+    if kind == "multinomialLogistic" and (
+        model.get("offsetVariable") or xml.number(model, "offsetValue", 0.0)
+    ):
+        raise xml.unsupported("an offset", "a multinomialLogistic model")
+    is_unnamed = not events and model.get("targetReferenceCategory") is None
+    if (
+        is_unnamed
+        and model.get("functionName") == "classification"
+        and kind != "ordinalMultinomial"
+    ):
+        raise unfit(
+            "The model does not say which class it predicts. Give it a targetReferenceCategory."
+        )
     if offset := model.get("offsetVariable"):
         pieces.append(Piece(1.0, fields.number(offset)))
     pieces.append(Piece(xml.number(model, "offsetValue", 0.0), _ONE))

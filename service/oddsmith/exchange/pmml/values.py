@@ -14,7 +14,7 @@ from oddsmith.bundle.base import number_text
 from oddsmith.bundle.dates import parse_date
 from oddsmith.bundle.expressions import Amount, Apply, Expression
 from oddsmith.errors import quoted
-from oddsmith.exchange.algebra import NOTHING, apply, constant, joined, mapped
+from oddsmith.exchange.algebra import INVALID, NOTHING, apply, case, constant, joined, mapped
 from oddsmith.exchange.options import unfit
 from oddsmith.exchange.pmml.document import as_number, unsupported
 
@@ -109,6 +109,10 @@ class Strings:
             expression = self.each(value, lambda s: literal_number(s, data_type))
         if data_type == "float":
             expression = apply("float32", expression)
+        elif data_type == "integer" and value.data_type in ("double", "float"):
+            expression = case(
+                [(apply("less", apply("floor", expression), expression), INVALID)], expression
+            )
         return replace(value, expression=expression, data_type=data_type)
 
     def number(self, value: Value) -> Expression:
