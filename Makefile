@@ -3,7 +3,7 @@ BIN := .venv/bin
 export OPENBLAS_NUM_THREADS := 1
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run test test-slow test-faults test-container lint format openapi requirements bench
+.PHONY: run test test-slow test-faults test-container lint format openapi release requirements bench
 
 run: .venv/.service
 	$(BIN)/oddsmith serve --demo
@@ -35,6 +35,10 @@ format: .venv/.dev
 openapi: .venv/.service
 	$(BIN)/python -c 'from oddsmith.api import app, docs; print(docs.published(app.create_routes()), end="")' > openapi/openapi.json
 	$(BIN)/python -c 'from oddsmith.api import docs; print(docs.bundle_schema(), end="")' > openapi/bundle.schema.json
+
+# Records what this version promises and stores, for every later one to be tested against.
+release: .venv/.dev
+	$(BIN)/python -m tests.releases.record
 
 # ONLY="serving fitting" picks some. They need Linux, two cores and wrk.
 bench: .venv/.dev .venv-peers/.ready
