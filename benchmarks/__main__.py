@@ -14,6 +14,5 @@ if unknown := set(names) - set(NAMES):
     parser.error(f"There is no benchmark {min(unknown)}. Choose from {', '.join(NAMES)}.")
 for name in names:
     with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch).chmod(0o755)  # PostgreSQL runs as another user
         print(f"\n## {name}", flush=True)
         import_module(f"benchmarks.{name}").main(Path(scratch))

@@ -27,7 +27,9 @@ every_model = pytest.mark.parametrize("kind", KINDS)
 
 @pytest.fixture(scope="module")
 def postgresql(postgres):
-    with psycopg.connect(postgres(), autocommit=True, prepare_threshold=None) as connection:
+    with psycopg.connect(
+        postgres.new_database(), autocommit=True, prepare_threshold=None
+    ) as connection:
         yield connection
 
 

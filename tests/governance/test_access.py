@@ -96,7 +96,7 @@ def test_a_scorer_reaches_only_its_models_and_what_was_in_production(governed, c
 def test_keys_made_and_revoked_by_command_reach_every_replica_and_never_open_it_again(
     postgres, tmp_path
 ):
-    url = postgres()
+    url = postgres.new_database()
     with (
         Server(tmp_path / "a", database_url=url) as first,
         Server(tmp_path / "b", database_url=url) as second,

@@ -117,7 +117,10 @@ def test_no_answered_decision_is_lost_to_kill_9_or_stored_twice(tmp_path, csv, r
 def test_scoring_goes_on_through_a_database_outage_and_the_log_catches_up(
     postgres, tmp_path, csv, rows
 ):
-    url, elsewhere = postgres(), psycopg.connect(postgres(), autocommit=True)
+    url, elsewhere = (
+        postgres.new_database(),
+        psycopg.connect(postgres.new_database(), autocommit=True),
+    )
     database = psycopg.conninfo.conninfo_to_dict(url)["dbname"]
     with Governed(tmp_path / "a", database_url=url, four_eyes=False) as server, elsewhere:
         live(server, csv)

@@ -21,7 +21,8 @@ CALLERS, MOST_CALLS_EACH = 4, 20_000
 class Deployment(ExitStack):
     def __init__(self, folder, postgres, csv, rows):
         super().__init__()
-        self.folder, self.postgres, self.url, self.rows = folder, postgres, postgres(), rows[:200]
+        self.folder, self.rows = folder, rows[:200]
+        self.postgres, self.url = postgres, postgres.new_database()
         self.replicas = [
             Replica(folder / name, self.url, jobs=False, job_lease_seconds=2, workers=workers)
             for name, workers in (("a", 1), ("b", 2))

@@ -17,7 +17,7 @@ def contents(server):
 def test_a_live_service_moves_to_postgresql_and_back_unchanged(postgres, tmp_path, csv, rows):
     with (
         Replica(tmp_path / "small", f"sqlite:///{tmp_path}/small.db") as small,
-        Replica(tmp_path / "large", postgres()) as large,
+        Replica(tmp_path / "large", postgres.new_database()) as large,
     ):
         dataset = small.trained("m", csv, family="scorecard")
         small.promote("m", 1)
@@ -26,7 +26,7 @@ def test_a_live_service_moves_to_postgresql_and_back_unchanged(postgres, tmp_pat
         large.promote("m", 1)
 
         small.cli("backup", "first.db", check=True)
-        empty = ("--database-url", postgres())
+        empty = ("--database-url", postgres.new_database())
         small.cli("restore", "first.db", *empty, check=True)
         assert (
             small.cli("audit", "verify", *empty).stdout == small.cli("audit", "verify").stdout != ""
@@ -72,7 +72,9 @@ def test_a_damaged_backup_is_refused_and_changes_nothing(server, tmp_path, damag
 def test_going_back_undoes_no_revocation_or_erasure_and_reuses_no_number(
     postgres, tmp_path, csv, rows, kind
 ):
-    with Governed(tmp_path, **({"database_url": postgres()} if kind != "sqlite" else {})) as server:
+    with Governed(
+        tmp_path, **({"database_url": postgres.new_database()} if kind != "sqlite" else {})
+    ) as server:
         dataset, former = server.trained("m", csv), server.of("Former", "admin")
         for reference in ("erased", "kept"):
             server.ask("m", "score", version=1, id=reference, features=rows[0])
@@ -95,6 +97,5 @@ def test_a_backup_of_a_mistyped_address_is_refused(server, tmp_path):
 
 
 def test_a_database_that_cannot_hold_every_name_is_refused(server, postgres):
-    postgres.server.psql("CREATE DATABASE latin ENCODING 'LATIN1' LOCALE 'C' TEMPLATE template0;")
-    url = postgres.server.get_uri("latin")
+    url = postgres.new_database("ENCODING 'LATIN1' TEMPLATE template0")
     assert "UTF8" in server.cli("worker", "--database-url", url, timeout=60).stderr

@@ -60,7 +60,9 @@ def servers(cluster, postgres, tmp_path_factory):
     folder = tmp_path_factory.mktemp("servers")
     with (
         Server(folder / "alone", job_cache_bytes=100_000) as alone,
-        Server(folder / "far", database_url=postgres(), dask_scheduler=cluster.address) as far,
+        Server(
+            folder / "far", database_url=postgres.new_database(), dask_scheduler=cluster.address
+        ) as far,
     ):
         yield alone, far
 

@@ -89,11 +89,11 @@ def assert_serving_without_a_database(bank, seconds):
 def test_the_database_stops_during_training_and_starts_again(bank, slow_to_fit):
     with bank.load() as calls:
         job = bank.start_training("outage", slow_to_fit)
-        bank.postgres.server.stop()
+        bank.postgres.stop()
         try:
             assert_serving_without_a_database(bank, seconds=3)
         finally:
-            bank.postgres.server.start()
+            bank.postgres.start()
         until(lambda: all(each.http.get("/v1/models").is_success for each in bank.replicas))
         assert bank.job(job, wait=300)["result"]["version"] == 1
     assert set(calls) == {"answered"}
@@ -101,7 +101,7 @@ def test_the_database_stops_during_training_and_starts_again(bank, slow_to_fit):
 
 def test_the_database_freezes(bank):
     with bank.load() as calls:
-        (postmaster := psutil.Process(bank.postgres.server.get_pid())).suspend()
+        (postmaster := psutil.Process(bank.postgres.pid)).suspend()
         frozen = [postmaster, *postmaster.children()]
         try:
             signal_all(frozen, signal.SIGSTOP)

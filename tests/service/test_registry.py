@@ -23,7 +23,7 @@ def empty_url(request, tmp_path):
     return (
         f"sqlite:///{tmp_path}/db"
         if request.param == "sqlite"
-        else request.getfixturevalue("postgres")()
+        else request.getfixturevalue("postgres").new_database()
     )
 
 
@@ -151,7 +151,7 @@ def test_a_deleted_data_set_leaves_its_versions_working(any_server, csv, name, r
 
 
 def test_a_promotion_reaches_another_replica(postgres, tmp_path, csv, rows):
-    url = postgres()
+    url = postgres.new_database()
     with (
         Server(tmp_path / "a", database_url=url) as a,
         Server(tmp_path / "b", database_url=url, jobs=False) as b,
