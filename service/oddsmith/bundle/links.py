@@ -62,9 +62,9 @@ class LogitLink:
     def log_pds(self, scores: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         tail = np.exp(-np.abs(scores))
         larger = 1 / (1 + tail)
-        smaller = tail * larger
         log_pd = np.minimum(scores, 0) - np.log1p(tail)
-        return log_pd, np.where(scores >= 0, smaller, larger), smaller * larger
+        slope = np.maximum(tail, scores < 0) * larger  # faster than `where`, which branches
+        return log_pd, slope, tail * larger * larger
 
     def information(self, scores: FloatArray) -> tuple[FloatArray, FloatArray]:
         tail = np.exp(-np.abs(scores))

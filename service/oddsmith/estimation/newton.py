@@ -18,6 +18,8 @@ _HALVINGS = 50
 # A well-posed fit has converged by now, so only the others pay for the separation check.
 _SUSPICIOUS_ITERATION = 12
 _WARM_START_ROWS = 100_000
+# A sample's own error is larger than what is left after such a step.
+_ROUGH_STEP = 0.02
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,8 @@ def _warm_start(objective: Objective, rows: Rows) -> FloatArray:
 
     if rows.count >= _WARM_START_ROWS:
         with suppress(NoMaximumError):
-            return maximise(
-                objective, Rows.kept(rows.parts.map(sample)), _SUSPICIOUS_ITERATION
-            ).beta
+            few = Rows.kept(rows.parts.map(sample))
+            return maximise(objective, few, _SUSPICIOUS_ITERATION, tolerance=_ROUGH_STEP).beta
     return np.zeros(rows.terms)
 
 

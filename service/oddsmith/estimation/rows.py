@@ -14,7 +14,7 @@ from oddsmith.bundle.base import FloatArray, IntArray
 from oddsmith.estimation.parts import Parts, total
 from oddsmith.estimation.weighted import Moments
 
-_BLOCK_CELLS = 100_000
+_BLOCK_CELLS = 200_000
 
 
 @dataclass(frozen=True)

@@ -108,9 +108,9 @@ def _histogram(scored: Scored) -> ScoreHistogram:
     both = (_cumulative(scored.goods) + _cumulative(scored.bads))[1:] / 2
     low, high = np.sort(scored.points[np.searchsorted(both, [0.005, 0.995])])
     width = (high - low) / _BARS or 1.0
-    if not (scored.points % 1).any():  # bars of equally many whole numbers
+    if (scored.points == np.floor(scored.points)).all():  # bars of equally many whole numbers
         width, low = math.ceil(width), low - 0.5
-    positions = np.clip((scored.points - low) // width, 0, _BARS - 1).astype(np.intp)
+    positions = np.clip((scored.points - low) / width, 0, _BARS - 1).astype(np.intp)
     goods, bads = (_sums(positions, each / each.sum()) for each in (scored.goods, scored.bads))
     edges = low + width * np.arange(len(goods) + 1)
     return ScoreHistogram(edges=edges.tolist(), goods=goods.tolist(), defaults=bads.tolist())
