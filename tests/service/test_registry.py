@@ -5,12 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from alembic import command
 from alembic.script import ScriptDirectory
-from sqlalchemy import text
+from sqlalchemy import event, text
 
 from oddsmith import __version__
 from oddsmith.registry.database import Database
+from oddsmith.registry.decisions import LogRow, add_decisions
 from oddsmith.registry.migrate import alembic_config, migrate
-from oddsmith.registry.schema import REVISION
+from oddsmith.registry.schema import REVISION, new_id
 from oddsmith.registry.versions import Origin, add_version
 from oddsmith.training.summary import Summary
 from tests.scoring.models import model
@@ -161,3 +162,15 @@ def test_a_promotion_reaches_another_replica(postgres, tmp_path, csv, rows):
             b.train("m", dataset)
             a.promote("m", version)
             assert until(lambda v=version: b.ask("m", "score", features=rows[0])["version"] == v)
+
+
+def test_the_log_sends_few_different_statements_since_drivers_keep_each_in_memory(database):
+    sizes, statements = [*range(40), 777, 5000], set()
+    for size in sizes:
+        rows = [LogRow(new_id(), "m", 1, "live", None, "{}") for _ in range(size)]
+        with database.write() as transaction:
+            event.listen(transaction, "before_cursor_execute", lambda *a: statements.add(a[2]))
+            add_decisions(transaction, rows)
+    with database.read() as transaction:
+        assert transaction.scalar(text("SELECT count(*) FROM decisions")) == sum(sizes)
+    assert 1 < len(statements) <= 13

@@ -20,7 +20,7 @@ from oddsmith.registry.schema import decisions, erasures, first_id_at, now, outc
 
 Purpose = Literal["live", "trial", "what_if", "portfolio", "shadow"]
 LONGEST_REFERENCE = 200
-_ROWS_A_STATEMENT = 2000
+_ROWS_A_STATEMENT = 2048
 _ERASING_LOCK = 0x0DD6
 
 
@@ -75,13 +75,20 @@ def add_decisions(transaction: Transaction, rows: Sequence[LogRow]) -> None:
     # One statement for many rows, since each call into the driver waits its turn with scoring.
     mark = "?" if transaction.dialect.name == "sqlite" else "%s"
     one_row = f"({', '.join([mark] * len(LogRow._fields))})"
-    for start in range(0, len(rows), _ROWS_A_STATEMENT):
-        some = rows[start : start + _ROWS_A_STATEMENT]
+    for some in _lots(rows):
         statement = (
             f"INSERT INTO decisions ({', '.join(LogRow._fields)}) "
             f"VALUES {', '.join([one_row] * len(some))} ON CONFLICT DO NOTHING"
         )
         transaction.exec_driver_sql(statement, tuple(chain.from_iterable(some)))
+
+
+def _lots(rows: Sequence[LogRow]) -> Iterator[Sequence[LogRow]]:
+    """In powers of two, since a driver keeps each different statement, at megabytes apiece."""
+    while rows:
+        size = min(1 << (len(rows).bit_length() - 1), _ROWS_A_STATEMENT)
+        yield rows[:size]
+        rows = rows[size:]
 
 
 def _logged(row: Any) -> LoggedDecision:
