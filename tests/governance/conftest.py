@@ -7,7 +7,7 @@ from tests.service.conftest import csv, rows  # noqa: F401
 @pytest.fixture(scope="session", params=["sqlite", "postgresql"])
 def governed(request, tmp_path_factory):
     database = (
-        {"database_url": request.getfixturevalue("postgres")()}
+        {"database_url": request.getfixturevalue("postgres").new_database()}
         if request.param == "postgresql"
         else {}
     )
