@@ -1,5 +1,6 @@
 """A scoring replica: its start, its memory, and its latency while the same server trains."""
 
+import compileall
 import http.client
 import json
 import time
@@ -9,6 +10,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import psutil
 
+import oddsmith
 from benchmarks.load import FEATURES, live_models, load
 from benchmarks.portfolio import portfolio
 from benchmarks.rounds import alternate, print_table, ratio, seconds_of, spread
@@ -53,6 +55,7 @@ def restart(server):
 
 
 def main(folder):
+    compileall.compile_dir(oddsmith.__path__[0], quiet=1)  # as pip does when it installs
     with live_models(folder, ODDSMITH) as (server, key):
         dataset = server.upload(portfolio(1_000_000).write_csv().encode())
         work = {

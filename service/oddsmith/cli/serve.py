@@ -1,11 +1,13 @@
 """`oddsmith serve` and `oddsmith worker`."""
 
+import gc
 import logging
 import os
 import signal
 import socket
 import tempfile
 import threading
+from importlib import import_module
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -45,6 +47,9 @@ def serve(
     _check_port(settings.host, settings.port)
     if settings.workers == 1:
         os.environ.pop("PROMETHEUS_MULTIPROC_DIR", None)
+        gc.disable()  # importing makes no garbage, and looking for it takes a tenth of the start
+        import_module("oddsmith.cli.application")
+        gc.enable()
         return _serve(settings)
     # Each worker counts in a mapped file, and would crash if a full disk had no page for it.
     memory = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
