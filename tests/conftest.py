@@ -66,7 +66,9 @@ def server(request, tmp_path_factory):
         yield running
 
 
-@pytest.fixture(scope="session", params=["sqlite", "postgresql"])
+@pytest.fixture(
+    scope="session", params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)]
+)
 def any_server(request, tmp_path_factory):
     """A server on each kind of database."""
     if request.param == "sqlite":

@@ -159,6 +159,7 @@ def test_the_proximal_machine_is_a_ridge_with_its_intercept_penalised(kernel):
 
 
 @pytest.mark.parametrize("kernel", ["linear", "gaussian"])
+@pytest.mark.slow
 def test_past_its_size_a_machine_is_approximated_closely_and_says_so(kernel):
     data, test = loans(7600), loans(3000, seed=4)
     scorer, summary = fit(data, family="svm", features=FEATURES, svm={"kernel": kernel})

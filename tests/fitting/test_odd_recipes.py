@@ -70,7 +70,7 @@ def odd_recipe(random, names):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(start, start + 50) for start in range(0, 200, 50)], ids=str
+    "seeds", [range(50), pytest.param(range(50, 200), marks=pytest.mark.slow)], ids=str
 )
 def test_a_model_scores_its_own_rows_or_the_recipe_is_refused(seeds):
     fitted = 0

@@ -93,6 +93,7 @@ def test_a_scorer_reaches_only_its_models_and_what_was_in_production(governed, c
     ] == [200, 404]
 
 
+@pytest.mark.slow
 def test_keys_made_and_revoked_by_command_reach_every_replica_and_never_open_it_again(
     postgres, tmp_path
 ):
@@ -124,6 +125,7 @@ def test_keys_made_and_revoked_by_command_reach_every_replica_and_never_open_it_
         assert second.http.get("/v1/models").status_code == 401
 
 
+@pytest.mark.slow
 def test_a_key_expires_and_is_stored_only_as_a_hash(tmp_path):
     with Governed(tmp_path) as server:
         brief = server.of(

@@ -4,6 +4,8 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from tests.server import Governed, expect
 
 
@@ -35,6 +37,7 @@ def test_every_change_is_an_entry_and_a_refused_one_is_none(governed, csv, name)
     assert "intact" in governed.cli("audit", "verify").stdout
 
 
+@pytest.mark.slow
 def test_verify_finds_an_edited_or_removed_entry(tmp_path):
     with Governed(tmp_path) as server:
         for holder in "abc":

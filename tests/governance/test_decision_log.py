@@ -10,6 +10,7 @@ from contextlib import suppress
 import httpx
 import polars as pl
 import psycopg
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.server import Governed, Server, expect, until
@@ -89,6 +90,7 @@ def test_a_score_from_any_route_is_logged_with_its_purpose_and_replays(governed,
         assert replay["matches"] and replay["logged"]["pd"] > 0
 
 
+@pytest.mark.slow
 def test_no_answered_decision_is_lost_to_kill_9_or_stored_twice(tmp_path, csv, rows):
     with Server(tmp_path) as server:
         live(server, csv)
@@ -114,6 +116,7 @@ def test_no_answered_decision_is_lost_to_kill_9_or_stored_twice(tmp_path, csv, r
     assert set(answered) <= set(stored) and len(set(stored)) == len(stored) <= len(answered) + 4
 
 
+@pytest.mark.slow
 def test_scoring_goes_on_through_a_database_outage_and_the_log_catches_up(
     postgres, tmp_path, csv, rows
 ):
@@ -136,6 +139,7 @@ def test_scoring_goes_on_through_a_database_outage_and_the_log_catches_up(
         assert [each["decision_id"] for each in logged(server)] == answered[::-1]
 
 
+@pytest.mark.slow
 def test_a_decision_that_cannot_be_logged_is_not_given(tmp_path, csv, rows):
     with Server(tmp_path) as server:
         live(server, csv)
@@ -174,6 +178,7 @@ def test_replay_finds_an_altered_entry_and_erasure_leaves_no_trace(tmp_path, csv
     )
 
 
+@pytest.mark.slow
 def test_old_decisions_expire_and_the_log_can_be_off(tmp_path, csv, rows):
     with Server(tmp_path, decision_retention_days=1.5 / 86_400) as server:
         live(server, csv)
@@ -194,6 +199,7 @@ def metrics(server):
     }
 
 
+@pytest.mark.slow
 def test_metrics_add_up_over_workers_and_logs_are_json_without_applicants(tmp_path, csv, rows):
     with Server(tmp_path, workers=2) as server:
         live(server, csv)

@@ -57,6 +57,7 @@ def test_a_live_service_moves_to_postgresql_and_back_unchanged(postgres, tmp_pat
 
 
 @pytest.mark.parametrize("damage", ["cut", "text", "empty"])
+@pytest.mark.slow
 def test_a_damaged_backup_is_refused_and_changes_nothing(server, tmp_path, damage):
     file, before = tmp_path / "backup", server.http.get("/v1/audit").json()
     assert server.cli("backup", file).returncode == 0

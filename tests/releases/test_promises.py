@@ -41,7 +41,10 @@ def release(request):
     return request.param
 
 
-@pytest.fixture(scope="module", params=["sqlite", "postgresql", "backup"])
+@pytest.fixture(
+    scope="module",
+    params=["sqlite", *(pytest.param(k, marks=pytest.mark.slow) for k in ("postgresql", "backup"))],
+)
 def upgraded(request, release, tmp_path_factory):
     """Today's server, on that release's database."""
     folder = tmp_path_factory.mktemp("upgraded")

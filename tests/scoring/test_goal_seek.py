@@ -83,7 +83,12 @@ def test_a_category_can_change():
     assert goal["reachable"] and goal["changes"]["region"] in ("north", "south")
 
 
-@pytest.mark.parametrize("kind", RECIPES)
+SEARCHED_AT_LENGTH = ("knn", "knn_tree", "gaussian", "polynomial")
+
+
+@pytest.mark.parametrize(
+    "kind", [pytest.param(k, marks=[pytest.mark.slow] * (k in SEARCHED_AT_LENGTH)) for k in RECIPES]
+)
 def test_no_point_of_a_grid_reaches_the_target_with_a_smaller_change(kind):
     scorer = model(kind)[0]
     bounds = {"age": (19, 74), "usage": (0.01, 0.99), "debt": (100, 9000)}

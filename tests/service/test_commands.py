@@ -56,6 +56,7 @@ def test_a_failure_is_one_line_and_a_non_zero_exit(server, file, arguments, ment
     assert mention in result.stderr
 
 
+@pytest.mark.slow
 def test_several_workers_serve_the_demo_and_a_restart_adds_nothing(tmp_path):
     for workers in (2, 1):
         with Server(tmp_path, demo=True, workers=workers) as server:

@@ -29,7 +29,14 @@ def demo(tmp_path_factory):
         yield server
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.slow] * (page != "README.md"))
+        for page in PAGES
+        if commands(page)
+    ],
+)
 def test_the_commands_of_a_page_work_on_the_demo(demo, page):
     script = commands(page).replace("localhost:8000", demo.url.removeprefix("http://"))
     strict = 'curl() { command curl --noproxy "*" --fail-with-body "$@"; }\n'
@@ -56,5 +63,10 @@ def test_every_setting_and_recipe_key_is_documented(page, schema):
 
 def test_links_between_pages_lead_somewhere():
     for path in PAGES.values():
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", path.read_text()):
-            assert (path.parent / target).exists(), f"{path.name} links to {target}"
+        for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", path.read_text()):
+            target = path.parent / name if name else path
+            assert target.exists(), f"{path.name} links to {name}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+                anchors = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+                assert anchor in anchors, f"{path.name} links to {name}#{anchor}"

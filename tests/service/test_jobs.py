@@ -99,6 +99,7 @@ def test_a_job_whose_process_keeps_dying_ends_as_failed(server, large, name):
     assert (found["status"], found["error"]["code"]) == ("failed", "job_interrupted")
 
 
+@pytest.mark.slow
 def test_an_upload_whose_server_is_gone_for_good_fails(tmp_path, large_csv):
     shared = {"database_url": f"sqlite:///{tmp_path}/shared.db", "job_lease_seconds": 0.05}
     with Server(tmp_path / "a", **shared) as gone, Server(tmp_path / "b", **shared) as other:
@@ -107,6 +108,7 @@ def test_an_upload_whose_server_is_gone_for_good_fails(tmp_path, large_csv):
         assert "Send it again" in ended(other, upload)["error"]["detail"]
 
 
+@pytest.mark.slow
 def test_after_kill_9_all_that_was_acknowledged_is_there_and_jobs_run_once(
     tmp_path, csv, large_csv, rows
 ):

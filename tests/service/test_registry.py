@@ -151,6 +151,7 @@ def test_a_deleted_data_set_leaves_its_versions_working(any_server, csv, name, r
     assert 0 < any_server.ask(name, "score", version=1, features=rows[0])["pd"] < 1
 
 
+@pytest.mark.slow
 def test_a_promotion_reaches_another_replica(postgres, tmp_path, csv, rows):
     url = postgres.new_database()
     with (
