@@ -1,4 +1,4 @@
-"""The HTTP client behind the commands."""
+"""The HTTP client behind the commands. Its libraries load on use, since `serve` needs none."""
 
 import json
 import os
@@ -7,15 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import quote
 
-import httpx
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from oddsmith.errors import InvalidError, OddsmithError
+
+if TYPE_CHECKING:
+    import httpx
 
 # Answers are shown, not computed with, so they stay as the JSON that they came in.
 Document = dict[str, Any]
@@ -54,9 +54,10 @@ def read_json(path: Path) -> Document:
 
 class Client:
     def __init__(self, url: str | None) -> None:
-        self._url = (url or f"http://127.0.0.1:{os.environ.get('ODDSMITH_PORT') or 8000}").rstrip(
-            "/"
-        )
+        import httpx
+
+        local = f"http://127.0.0.1:{os.environ.get('ODDSMITH_PORT') or 8000}"
+        self._url = (url or local).rstrip("/")
         key = os.environ.get("ODDSMITH_KEY", "").strip()
         if not (key.isascii() and key.isprintable()):
             raise InvalidError(
@@ -85,6 +86,15 @@ class Client:
 
     def run(self, path: str, body: Document | Path | Form, **query: object) -> Document:
         """Submits a job and follows it with a progress bar. Interrupting cancels the job."""
+        from rich.console import Console
+        from rich.progress import (
+            BarColumn,
+            Progress,
+            TaskProgressColumn,
+            TextColumn,
+            TimeElapsedColumn,
+        )
+
         console = Console(stderr=True)
         columns = (
             TextColumn("{task.description}"),
@@ -128,7 +138,9 @@ class Client:
     @contextmanager
     def _request(
         self, method: str, path: str, query: Document, content: str | Iterator[bytes] | Form | None
-    ) -> Iterator[httpx.Response]:
+    ) -> Iterator["httpx.Response"]:
+        import httpx
+
         given = {key: value for key, value in query.items() if value is not None}
         sent: Document = {"content": content}
         if isinstance(content, Form):
@@ -143,7 +155,7 @@ class Client:
             raise OddsmithError("unreachable", detail) from None
 
 
-def _refusal(response: httpx.Response) -> OddsmithError:
+def _refusal(response: "httpx.Response") -> OddsmithError:
     with suppress(ValueError, KeyError, TypeError):
         found = json.loads(response.read())
         return OddsmithError(found["code"], found["detail"])
