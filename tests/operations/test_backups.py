@@ -37,7 +37,7 @@ def test_a_live_service_moves_to_postgresql_and_back_unchanged(postgres, tmp_pat
             assert origin.cli("backup", file).returncode == 0
             assert stat.S_IMODE(file.stat().st_mode) == 0o600
             assert "--replace" in target.cli("restore", file).stderr
-            assert "Restored 1 data sets" in target.cli("restore", file, "--replace").stdout
+            assert "Restored, with data sets: 1" in target.cli("restore", file, "--replace").stdout
             after = contents(target)
             assert after[3]["items"].pop(0)["action"] == "database.restored"
             assert after == before and target.cli("audit", "verify").returncode == 0
@@ -76,6 +76,7 @@ def test_going_back_undoes_no_revocation_or_erasure_and_reuses_no_number(
     with Governed(
         tmp_path, **({"database_url": postgres.new_database()} if kind != "sqlite" else {})
     ) as server:
+        server.cli("backup", "too-old.db", check=True)
         dataset, former = server.trained("m", csv), server.of("Former", "admin")
         for reference in ("erased", "kept"):
             server.ask("m", "score", version=1, id=reference, features=rows[0])
@@ -85,7 +86,8 @@ def test_going_back_undoes_no_revocation_or_erasure_and_reuses_no_number(
         server.http.delete("/v1/keys/former").raise_for_status()
         server.http.delete("/v1/decisions?id=erased").raise_for_status()
 
-        server.cli("restore", "old.db", "--replace", check=True)
+        for backup in ("too-old.db", "old.db"):
+            server.cli("restore", backup, "--replace", check=True)
         assert [e["id"] for e in server.http.get("/v1/decisions").json()["items"]] == ["kept"]
         assert server.train("m", dataset, validation=None)["version"] == 3
         assert former.get("/v1/models").status_code == 401

@@ -58,7 +58,7 @@ def backup(file: Path, data_dir: DataDir = None, database_url: DatabaseUrl = Non
 
     settings = read_settings(data_dir=data_dir, database_url=database_url)
     with opened(settings, may_create=False) as database:
-        print(f"{file} holds {_described(back_up(database, file))}.")
+        print(f"{file} is written, with {_described(back_up(database, file))}.")
 
 
 def restore(
@@ -74,12 +74,11 @@ def restore(
 
     settings = read_settings(data_dir=data_dir, database_url=database_url)
     with opened(settings, may_create=True) as database:
-        print(
-            f"Restored {_described(backups.restore(database, file, replace, settings.data_dir))}."
-        )
+        counts = backups.restore(database, file, replace, settings.data_dir)
+    print(f"Restored, with {_described(counts)}.")
 
 
 def _described(counts: dict[str, int]) -> str:
     names = {"datasets": "data sets", "audit": "audit entries"}
     shown = ("datasets", "versions", "keys", "decisions", "audit")
-    return ", ".join(f"{counts[table]} {names.get(table, table)}" for table in shown)
+    return ", ".join(f"{names.get(table, table)}: {counts[table]}" for table in shown)

@@ -65,8 +65,7 @@ def create_key(
         raise InvalidError("invalid_request", "`expires_at` must lie in the future.", "expires_at")
     secret = secret or f"osk_{secrets.token_urlsafe(32)}"
     key = Key(**dict(request), id=new_id(), created_at=now())
-    row = {"id": key.id, "hash": hashed(secret.encode()), "document": key.model_dump_json()}
-    transaction.execute(insert(keys).values(row))
+    _add(transaction, hashed(secret.encode()), key)
     audit.record(
         transaction,
         actor,
@@ -75,6 +74,10 @@ def create_key(
         **key.model_dump(mode="json", exclude={"name", "created_at", "revoked_at"}),
     )
     return NewKey(**dict(key), key=secret)
+
+
+def _add(transaction: Transaction, digest: str, key: Key) -> None:
+    transaction.execute(insert(keys).values(id=key.id, hash=digest, document=key.model_dump_json()))
 
 
 def all_keys(transaction: Transaction) -> dict[str, Key]:
@@ -99,3 +102,13 @@ def revoke_keys(transaction: Transaction, id_or_name: str, actor: str) -> list[K
     for key in changed:
         audit.record(transaction, actor, "key.revoked", key.name, id=key.id)
     return revoked
+
+
+def revoke_again(transaction: Transaction, former: dict[str, Key]) -> None:
+    """After a restore. A revoked key that the backup lacks is kept, as a later one may hold it."""
+    present = all_keys(transaction)
+    for digest, key in former.items():
+        if key.revoked_at and digest in present:
+            revoke_keys(transaction, present[digest].id, SYSTEM)
+        elif key.revoked_at:
+            _add(transaction, digest, key)

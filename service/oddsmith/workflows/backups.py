@@ -11,7 +11,7 @@ from oddsmith.registry import audit
 from oddsmith.registry.copying import replace_everything
 from oddsmith.registry.database import Database, Transaction
 from oddsmith.registry.decisions import all_erasures, erase_again
-from oddsmith.registry.keys import LOCAL, SYSTEM, all_keys, revoke_keys
+from oddsmith.registry.keys import LOCAL, all_keys, revoke_again
 from oddsmith.registry.migrate import migrate, revision_of
 from oddsmith.registry.versions import last_numbers, skip_numbers
 
@@ -52,12 +52,10 @@ def restore(database: Database, path: Path, replace: bool, scratch: Path) -> dic
 def _replace(origin: Transaction, target: Transaction) -> dict[str, int]:
     """Going back in time undoes no revocation or erasure, and frees no version's number."""
     last_hash, erased, used = audit.last_hash(target), all_erasures(target), last_numbers(target)
-    revoked = {digest for digest, key in all_keys(target).items() if key.revoked_at}
+    keys = all_keys(target)
     counts = replace_everything(origin, target)
     audit.record(target, LOCAL, "database.restored", "database", replaced_hash=last_hash)
-    for digest, key in all_keys(target).items():
-        if digest in revoked:
-            revoke_keys(target, key.id, SYSTEM)
+    revoke_again(target, keys)
     erase_again(target, erased)
     skip_numbers(target, used)
     return counts
