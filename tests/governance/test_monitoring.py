@@ -122,6 +122,8 @@ def test_outcomes_turn_decisions_into_a_data_set_for_a_back_test_and_the_next_mo
         roc_auc_score(loans_made["default"], loans_made["pd"])
     )
     assert "only_approved" in codes(found["warnings"])
+    report = governed.http.get(f"/v1/models/{name}/versions/1/report").text
+    assert "holds only approved loans" in report and "Are the scores stable?" not in report
     following = governed.train(name, dataset, target="status", bad="lost", validation=None)
     assert {each["name"] for each in following["inputs"]} == set(LATER.columns) - {"default"}
     assert (

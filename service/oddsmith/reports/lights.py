@@ -21,6 +21,8 @@ class Trial:
     in_sample: bool
     in_sample_auc: float | None = None
     stability: Stability | None = None
+    only_approved: bool = False
+    """Then the cut-off alone sets the loans apart from those of training."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def _auc(trial: Trial) -> float | None:
 
 def _auc_lost(trial: Trial) -> float | None:
     auc = _auc(trial)
-    if trial.in_sample or auc is None or trial.in_sample_auc is None:
+    if trial.in_sample or trial.only_approved or auc is None or trial.in_sample_auc is None:
         return None
     return trial.in_sample_auc - auc
 
@@ -81,10 +83,14 @@ def _fullest_grade(trial: Trial) -> float | None:
     return max((grade.share for grade in _grades(trial)), default=None)
 
 
+def _score_shift(trial: Trial) -> float | None:
+    return None if trial.only_approved or not trial.stability else trial.stability.psi
+
+
 def _worst_input(trial: Trial) -> float | None:
-    return max(
-        (each.psi for each in trial.stability.inputs) if trial.stability else (), default=None
-    )
+    if trial.only_approved or not trial.stability:
+        return None
+    return max((each.psi for each in trial.stability.inputs), default=None)
 
 
 LIGHTS = (
@@ -131,7 +137,7 @@ LIGHTS = (
     Light(
         "Are the scores stable?",
         "PSI of the score",
-        lambda trial: trial.stability.psi if trial.stability else None,
+        _score_shift,
         (None, AMBER_INDEX),
         (None, RED_INDEX),
     ),

@@ -48,7 +48,16 @@ def report_context(dossier: Dossier) -> dict[str, object]:
     if found := version.validation:
         held_out = Trial(_METHODS[found.method], found, found.rows, found.defaults, False, auc)
     tested = [
-        Trial(_title(each), each, each.rows, each.defaults, each.in_sample, auc, each.stability)
+        Trial(
+            _title(each),
+            each,
+            each.rows,
+            each.defaults,
+            each.in_sample,
+            auc,
+            each.stability,
+            only_approved=any(warning.code == "only_approved" for warning in each.warnings),
+        )
         for each in back_tests
     ]
     own = [trial] if (trial := held_out or fitted) else []

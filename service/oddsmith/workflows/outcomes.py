@@ -59,12 +59,12 @@ def post_outcomes(attempt: Attempt, order: PostOutcomes) -> None:
         raise InvalidError("no_matches", detail, "id")
 
     message = (
-        f"Only loans that were approved have outcomes: {len(chosen)} of {len(everyone)} "
-        f"applicants. "
+        f"Only loans that were made have outcomes: {len(chosen)} of {len(everyone)} applicants. "
         "They are safer and more alike than all applicants, so a back-test on them understates "
-        "discrimination, and a model fitted to them knows nothing of those declined."
+        "discrimination and overstates drift, and a model fitted to them knows nothing of those "
+        "declined."
     )
-    warnings = [Notice("only_approved", None, message)]
+    warnings = [Notice("only_approved", None, message)] if len(chosen) < len(everyone) else []
     if declined := sum(_is_declined(logged) for _, logged in chosen.values()):
         warnings.append(
             Notice(
