@@ -114,6 +114,10 @@ def quoted(value: object, limit: int = 80) -> str:
     return f'"{text}"' if len(text) <= limit else f'"{text[:limit]}…"'
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def listed(values: Iterable[object], limit: int = 8) -> str:
     first = [quoted(value) for value in islice(values, limit + 1)]
     return ", ".join(first[:limit]) + (" and more" if len(first) > limit else "")

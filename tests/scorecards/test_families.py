@@ -109,7 +109,7 @@ def test_the_scorecard_beats_optbinning_on_the_public_data(public_data):
         name: measures(*held_out_pds(data.read(public_data), data, "scorecard"))
         for name, data in PUBLIC.items()
     }
-    # OptBinning 1.0.0's mean AUC and log loss on the same folds, from `make bench-scorecards`.
+    # OptBinning 1.0.0's mean AUC and log loss on the same folds, from `make bench ONLY=accuracy`.
     peer = [
         (0.9301, 0.0597),
         (0.7830, 0.5082),

@@ -49,7 +49,7 @@ def test_a_null_that_training_never_had_is_the_median_with_a_warning():
         fit(DATA, features=[{"column": "age", "missing": "refuse"}])[0].score({"age": None})
 
 
-@pytest.mark.parametrize("age", [400, -1])
+@pytest.mark.parametrize("age", [400, -1, 0.45])
 def test_a_value_far_outside_training_is_scored_with_a_warning(age):
     assert codes(score(age=age)["warnings"]) == ["out_of_range"]
 

@@ -23,6 +23,8 @@ def test_from_a_file_to_a_live_score(server, file, rows):
     pairs = [f"{key}={'' if value is None else value}" for key, value in rows[0].items()]
     printed = json.loads(server.cli("score", "past-loans", *pairs, "--json").stdout)
     assert unlogged(printed) == unlogged(expected)
+    named = server.cli("score", "past-loans", *pairs, "id=7", "--id", "A-9", "--json")
+    assert json.loads(named.stdout)["id"] == "A-9" and "ignored: " in named.stderr
     piped = server.cli("score", "past-loans", "--applicant", "-", input=json.dumps(rows[0]))
     assert f"PD {100 * expected['pd']:.4g}%" in piped.stdout
     assert (
@@ -30,6 +32,14 @@ def test_from_a_file_to_a_live_score(server, file, rows):
         in server.cli("score", "past-loans", "--file", file, "--output", "out.csv").stdout
     )
     assert repr(expected["pd"])[:12] in (server.folder / "out.csv").read_text().splitlines()[1]
+
+
+def test_a_first_key_says_which_database_it_closes(server, tmp_path):
+    create = ("keys", "create", "me", "--role", "admin", "--data-dir", tmp_path)
+    first, second = (
+        server.cli(*create, "--database-url", f"sqlite:///{tmp_path}/db") for _ in "12"
+    )
+    assert "first key" in first.stderr and first.stdout.count("\n") == 1 and not second.stderr
 
 
 def test_profile_prints_the_columns_and_their_screening(server, file):

@@ -188,3 +188,13 @@ def test_input_past_a_limit_is_refused_with_the_limits_name(tmp_path, csv, rows)
             )
             assert connection.recv(100).startswith(b"HTTP/1.1 413")
         assert not list((tmp_path / "data/uploads").iterdir())
+
+
+def test_a_fault_in_one_form_of_a_value_is_not_blamed_on_its_other_forms(server):
+    recipe = {"dataset": "any", "family": "logit", "target": "default", "cutoff": {"pd": 25}}
+    found = expect(server.http.post("/v1/models/any/train", json=recipe), 422)
+    assert found["errors"] == [{"field": "cutoff.pd", "message": "should be less than 1"}]
+
+
+def test_a_time_without_its_zone_is_refused_with_an_example(server):
+    assert "T00:00:00Z" in expect(server.http.get("/v1/decisions?since=2026-12-01"), 422)["detail"]

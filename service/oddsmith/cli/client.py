@@ -158,7 +158,12 @@ class Client:
 def _refusal(response: "httpx.Response") -> OddsmithError:
     with suppress(ValueError, KeyError, TypeError):
         found = json.loads(response.read())
-        return OddsmithError(found["code"], found["detail"])
+        detail = found["detail"]
+        if response.status_code == 401:
+            detail += " Commands take the key from ODDSMITH_KEY."
+        elif "`errors`" in detail:
+            detail += f" The fields are {', '.join(each['field'] for each in found['errors'])}."
+        return OddsmithError(found["code"], detail)
     return OddsmithError(
         "unexpected_answer", f"{response.url} answered {response.status_code}. Check --url."
     )

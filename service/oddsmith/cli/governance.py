@@ -1,5 +1,6 @@
 """`oddsmith keys` and `oddsmith audit`. They open the database, and need no running service."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -57,7 +58,7 @@ def create(
     from pydantic import ValidationError
 
     from oddsmith.bundle.faults import invalid_request
-    from oddsmith.registry.keys import LOCAL, KeyRequest, create_key
+    from oddsmith.registry.keys import LOCAL, KeyRequest, all_keys, create_key
 
     expires_at = None if expires_in_days is None else datetime.now(UTC) + timedelta(expires_in_days)
     fields = given(
@@ -74,7 +75,18 @@ def create(
         raise invalid_request(error.errors(), fields) from None
     with _opened(data_dir, database_url, writes=True, may_create=True) as transaction:
         key = create_key(transaction, request, LOCAL)
+        is_first = len(all_keys(transaction)) == 1
     print(key.key)
+    if is_first:  # in the wrong folder this makes a new database, and leaves the service open
+        settings = read_settings(data_dir=data_dir, database_url=database_url)
+        place = (
+            "the database that you named" if settings.database_url else settings.data_dir.resolve()
+        )
+        print(
+            f"This is the first key in {place}. Only a service that runs on it now asks for keys: "
+            "check that yours refuses a request without one.",
+            file=sys.stderr,
+        )
 
 
 @keys.command("list")
@@ -93,14 +105,14 @@ def list_keys(
             k["id"],
             k["name"],
             k["role"],
-            ", ".join(k["models"]),
+            *(", ".join(k[reach]) for reach in ("models", "aliases")),
+            f"{k['rate_limit']:g}/s" if k["rate_limit"] else "",
             *((k[at] or "")[:16] for at in ("expires_at", "revoked_at")),
         )
         for k in found
     )
-    return print_table(
-        ("id", "name", "role", "models", "expires (UTC)", "revoked (UTC)"), rows, left=range(6)
-    )
+    titles = ("id", "name", "role", "models", "aliases", "limit", "expires (UTC)", "revoked (UTC)")
+    return print_table(titles, rows, left=range(len(titles)))
 
 
 @keys.command()

@@ -1,6 +1,7 @@
 """`oddsmith score`."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import quote
@@ -26,6 +27,9 @@ def score(
     applicant: Annotated[
         Path | None, typer.Option(help="One applicant as a JSON file, or - for standard input.")
     ] = None,
+    reference: Annotated[
+        str | None, typer.Option("--id", help="Your reference for the one applicant.")
+    ] = None,
     file: Annotated[Path | None, typer.Option(help="A file of applicants.")] = None,
     output: Annotated[
         Path | None,
@@ -43,10 +47,11 @@ def score(
     as_json: AsJson = False,
 ) -> None:
     """Score one applicant, or a file of them."""
-    if bool(values or applicant) == bool(file) or (not file and (output or read or id_column)):
+    is_misplaced = reference if file else output or read or id_column
+    if bool(values or applicant) == bool(file) or is_misplaced:
         detail = (
-            "Give one applicant as INPUT=VALUE pairs or --applicant, or else --file, with "
-            "--output, --id-column and --read."
+            "Give one applicant as INPUT=VALUE pairs or --applicant, with --id. Or give --file, "
+            "with --output, --id-column and --read."
         )
         raise InvalidError("invalid_request", detail)
     client = Client(url)
@@ -64,7 +69,7 @@ def score(
         request = read_json(applicant) if applicant else {}
         request = request if isinstance(request.get("features"), dict) else {"features": request}
         request["features"] |= _typed(client, name, version, assignments(values)) if values else {}
-        request |= given(purpose=purpose)
+        request |= given(id=reference, purpose=purpose)
         answer = client.call("POST", route("models", name, "score"), request, version=version)
         summary = _described(answer)
     if as_json:
@@ -78,6 +83,8 @@ def _typed(client: Client, name: str, version: str, values: dict[str, str]) -> D
     inputs = client.call("GET", f"/v2/models/{quote(name, '')}/versions/{quote(version, '')}")[
         "inputs"
     ]
+    if unused := [key for key in values if key not in {each["name"] for each in inputs}]:
+        print(plain(f"Not an input of the model, so ignored: {', '.join(unused)}"), file=sys.stderr)
     numeric = {each["name"] for each in inputs if each["datatype"] == "FP64"}
     found: Document = {k: None if v in ("", "null") else v for k, v in values.items()}
     return found | {k: float(v) for k, v in values.items() if k in numeric and _PLAIN.fullmatch(v)}

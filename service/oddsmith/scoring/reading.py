@@ -75,7 +75,7 @@ class InputReader:
             return None
         if self.refuses(np.array([value]))[0]:
             ends = zip(("at least", "at most"), spec.limits, strict=True)
-            rules = (f"{words} {end:.15g}" for words, end in ends if end is not None)
+            rules = (f"{words} {end + 0.0:.15g}" for words, end in ends if end is not None)
             raise self._invalid(f"must be {' and '.join(rules)} for this model")
         return _far_out(spec)
 
@@ -179,12 +179,16 @@ def _is_quiet_inside(reader: InputReader) -> bool:
 
 
 def _trained_range(variable: Variable) -> tuple[float, float]:
-    """One standard deviation past the training range, but not below 0 if training never was."""
+    """One standard deviation past the training range, but not below 0 if training never was.
+
+    Amounts that keep clear of 0 may fall only to a tenth of the least, which catches a wrong unit.
+    """
     if (spread := variable.spread) is None:
         return -1e307, 1e307
     low = spread.minimum - spread.std
-    never_negative = variable.type == "number" and spread.minimum >= 0
-    return max(low, 0.0) if never_negative else low, spread.maximum + spread.std
+    if variable.type == "number" and spread.minimum >= 0:
+        low = max(low, spread.minimum / 10 if spread.minimum > spread.std / 100 else 0.0)
+    return low, spread.maximum + spread.std
 
 
 def _quiet_range(spec: Input) -> tuple[float, float]:

@@ -12,7 +12,7 @@ import polars as pl
 from oddsmith.bundle.base import MISSING, BoolArray, Columns, FloatArray, IntArray
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.variables import Input
-from oddsmith.errors import InvalidError, Notice, quoted
+from oddsmith.errors import InvalidError, Notice, counted, quoted
 from oddsmith.scoring.batch import score_columns
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.reading import InputReader
@@ -66,12 +66,15 @@ def _loans(
     found = tables.zip(outcomes.parts, partial(_read_part, readers)).kept()
     notices = outcomes.notices + table.caveats + [n for reader in readers for n in reader.doubts]
     for (_, notice), rows in found.sum(lambda own: own[1]).items():
-        opening = "{} rows have no score" if notice.code == "rows_left_out" else "In {} rows"
-        notices.append(replace(notice, message=f"{opening.format(rows)}: {notice.message}"))
+        opening = "No score for" if notice.code == "rows_left_out" else "In"
+        message = f"{opening} {counted(rows, 'row')}: {notice.message}"
+        notices.append(replace(notice, message=message))
     parts = found.map(lambda own: own[0])
     samples = [Sample(parts.map(itemgetter(k)), rate) for k in range(len(bundles))]
     if not (used := len(samples[0])):
-        cause = next(notice.message for notice in notices if "have no score" in notice.message)
+        cause = next(
+            notice.message for notice in notices if notice.message.startswith("No score for")
+        )
         raise InvalidError("no_rows", f"No row can be scored. {cause}", "dataset")
     if rate and not samples[0].has_both_classes:
         detail = "Loans of one class cannot be weighted to a default rate. Leave it out."

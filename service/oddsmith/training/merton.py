@@ -9,7 +9,7 @@ from oddsmith.bundle.joint_terms import Axis, MertonTerm
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.presets import MERTON_LIMITS
-from oddsmith.errors import InvalidError
+from oddsmith.errors import InvalidError, counted
 from oddsmith.estimation.fine_bins import fine_edges
 from oddsmith.estimation.likelihood import shift_to_mean
 from oddsmith.estimation.merging import best_partition, binomial_runs, run_sums
@@ -73,7 +73,9 @@ def _check_firms(sample: Sample, bundle: Bundle) -> None:
         first = found[-1][0]
         rows = sum(count for error, count in found if error.detail == first.detail)
         fields = (each.field.removeprefix("features.") for each in first.errors)
-        raise InvalidError(first.code, f"In {rows} rows of the data set: {first.detail}", *fields)
+        raise InvalidError(
+            first.code, f"In {counted(rows, 'row')} of the data set: {first.detail}", *fields
+        )
 
 
 def _observed_curve(

@@ -6,7 +6,7 @@ import numpy as np
 
 from oddsmith.bundle.base import BoolArray, FloatArray
 from oddsmith.bundle.categories import BOOLEAN_WORDS, CategoryIndex, category_key
-from oddsmith.errors import InvalidError, Notice, listed, quoted
+from oddsmith.errors import InvalidError, Notice, counted, listed, quoted
 from oddsmith.estimation.parts import Parts
 from oddsmith.tables.table import Table
 from oddsmith.training.options import Label
@@ -115,9 +115,9 @@ def read_outcomes(
     if faulty:
         part = int(np.flatnonzero(tallies[:, 5])[0])
         detail = (
-            f"{quoted(weight)} is missing, negative or huge in {faulty} rows, first in data row "
-            f"{tallies[:part, 0].sum() + tallies[part, 6] + 1}. Give each row a weight; 0 leaves "
-            "it out."
+            f"{quoted(weight)} is missing, negative or huge in {counted(faulty, 'row')}, first in "
+            f"data row {tallies[:part, 0].sum() + tallies[part, 6] + 1}. Give each row a weight; 0 "
+            "leaves it out."
         )
         raise InvalidError("invalid_weight", detail, "weight")
     if not used or not (one_class or 0 < defaults < used):

@@ -6,7 +6,7 @@ import numpy as np
 
 from oddsmith.bundle.base import MISSING
 from oddsmith.bundle.variables import Elapsed, Input, Ratio, Variable
-from oddsmith.errors import InvalidError, Notice, quoted
+from oddsmith.errors import InvalidError, Notice, counted, quoted
 from oddsmith.scoring.evaluator import derive_column
 from oddsmith.tables.table import Table
 from oddsmith.training.options import ElapsedSpec, Feature, RatioSpec
@@ -130,7 +130,7 @@ def _division_notice(sample: Sample, spec: Ratio | Elapsed) -> Notice | None:
     zeros = spec.kind == "ratio" and sample.parts.sum(
         lambda part: int(np.count_nonzero(part.columns[spec.operands[1]] == 0))
     )
-    message = f"{quoted(spec.name)} divides by 0 in {zeros} rows, where it is missing."
+    message = f"{quoted(spec.name)} divides by 0 in {counted(zeros, 'row')}, where it is missing."
     return Notice("division_by_zero", spec.name, message) if zeros else None
 
 
@@ -242,8 +242,8 @@ def _check_values(sample: Sample, variable: Variable) -> None:
     name = variable.name
     if variable.missing == "refused" and (missing := sample.missing(name)):
         detail = (
-            f"{quoted(name)} is missing in {missing} rows, and its rule is `refuse`. Fill them in, "
-            "or choose another rule."
+            f"{quoted(name)} is missing in {counted(missing, 'row')}, and its rule is `refuse`. "
+            "Fill them in, or choose another rule."
         )
         raise InvalidError("missing_value", detail, name)
     if sample.parts.sum(lambda part: np.count_nonzero(np.abs(part.columns[name]) > _LARGEST)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from oddsmith.bundle.base import FloatArray, number_text
 from oddsmith.bundle.dates import date_text
-from oddsmith.errors import Notice, quoted
+from oddsmith.errors import Notice, counted, quoted
 from oddsmith.tables.description import ColumnInfo
 from oddsmith.tables.table import Table
 from oddsmith.training.exploration import CategoryCount, ColumnProfile, Histogram, Profile
@@ -62,8 +62,8 @@ def _profile(table: Table, info: ColumnInfo) -> ColumnProfile:
                 hints.append(Notice("sentinel_codes", name, message))
             if outliers := _outliers(x[~np.isin(x, sentinels)] if sentinels else x):
                 message = (
-                    f"{quoted(name)} has {outliers} values far from the rest. Check them, "
-                    "winsorize, or use a scorecard."
+                    f"{quoted(name)} has {counted(outliers, 'value')} far from the rest. Check "
+                    "the column, winsorize, or use a scorecard."
                 )
                 hints.append(Notice("outliers", name, message))
     if found["distinct"] == 1 and not info.missing:

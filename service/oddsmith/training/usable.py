@@ -20,7 +20,7 @@ def unusable(info: ColumnInfo, rows: int, survey: Survey) -> LeftOut | None:
     if not present:
         return LeftOut(column=name, reason="empty", message="has no values")
     if info.type == "date":
-        message = "is a date; derive the time between two dates from it"
+        message = "is a date, which can enter only as a derived time between two dates"
         return LeftOut(column=name, reason="date", message=message)
     identifier = LeftOut(column=name, reason="identifier", message="looks like an identifier")
     is_named_id = bool(_ID_NAME.search(name))
