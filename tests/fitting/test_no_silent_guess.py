@@ -39,7 +39,10 @@ def test_oversampling_does_not_make_a_probit_lose_its_inputs(criterion):
 def test_a_derived_input_far_outside_its_range_warns():
     scorer, _ = fit(DATA, derived=DERIVED, features=["burden", "years"])
     assert warnings_of(scorer, ROW) == []
-    assert warnings_of(scorer, ROW | {"income": 1})[-1] == ("out_of_range", "burden")
+    assert warnings_of(scorer, ROW | {"income": 1}) == [
+        ("out_of_range", "income"),
+        ("out_of_range", "burden"),
+    ]
     assert warnings_of(scorer, ROW | {"applied": "2015-01-01"})[-1] == ("out_of_range", "years")
 
 

@@ -70,7 +70,12 @@ def odd_recipe(random, names):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(50), pytest.param(range(50, 200), marks=pytest.mark.slow)], ids=str
+    "seeds",
+    [
+        pytest.param(range(start, start + 50), marks=[pytest.mark.slow] * (start > 0))
+        for start in range(0, 200, 50)
+    ],
+    ids=str,
 )
 def test_a_model_scores_its_own_rows_or_the_recipe_is_refused(seeds):
     fitted = 0
