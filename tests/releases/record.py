@@ -87,7 +87,8 @@ def record(folder, scratch):
         addresses = use(server, loans) + [f"/v1/models/{name}/versions/1" for name in rows]
         answers = {address: expect(server.http.get(address), 200) for address in addresses}
         write(folder / "answers.json.xz", {"key": server.environment["ODDSMITH_KEY"]} | answers)
-        write(folder / "sqlite.db.xz", _backup(server, scratch / "backup.db"))
+        server.cli("backup", backup := scratch / "backup.db", check=True)
+        write(folder / "sqlite.db.xz", backup.read_bytes())
         for name, own in rows.items():
             bundle = server.http.get(f"/v1/models/{name}/versions/1/export?format=bundle")
             write(folder / "bundles" / f"{name}.json", bundle.content)
@@ -98,13 +99,8 @@ def record(folder, scratch):
 
     with Postgres() as postgres:
         url = postgres.new_database()
-        server.cli("restore", scratch / "backup.db", "--database-url", url, check=True)
+        server.cli("restore", backup, "--database-url", url, check=True)
         write(folder / "postgresql.sql.xz", postgres.dump(url))
-
-
-def _backup(server, path):
-    server.cli("backup", path, check=True)
-    return path.read_bytes()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The HTTP client behind the commands. Its libraries load on use, since `serve` needs none."""
+"""The HTTP client behind the commands. It loads httpx on use, which `serve` does not need."""
 
 import json
 import os
@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import quote
 
 import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from oddsmith.errors import InvalidError, OddsmithError
 
@@ -86,15 +88,6 @@ class Client:
 
     def run(self, path: str, body: Document | Path | Form, **query: object) -> Document:
         """Submits a job and follows it with a progress bar. Interrupting cancels the job."""
-        from rich.console import Console
-        from rich.progress import (
-            BarColumn,
-            Progress,
-            TaskProgressColumn,
-            TextColumn,
-            TimeElapsedColumn,
-        )
-
         console = Console(stderr=True)
         columns = (
             TextColumn("{task.description}"),

@@ -23,11 +23,11 @@ audit = typer.Typer(help="Check the audit trail.", no_args_is_help=True)
 
 @contextmanager
 def _opened(
-    data_dir: Path | None, database_url: str | None, writes: bool = False, may_create: bool = False
+    data_dir: Path | None, database_url: str | None, writes: bool = False
 ) -> Iterator["Transaction"]:
     settings = read_settings(data_dir=data_dir, database_url=database_url)
     with (
-        opened(settings, may_create) as database,
+        opened(settings, may_create=False) as database,
         database.write() if writes else database.read() as transaction,
     ):
         yield transaction
@@ -73,12 +73,12 @@ def create(
         request = KeyRequest.model_validate(fields)
     except ValidationError as error:
         raise invalid_request(error.errors(), fields) from None
-    with _opened(data_dir, database_url, writes=True, may_create=True) as transaction:
+    settings = read_settings(data_dir=data_dir, database_url=database_url)
+    with opened(settings, may_create=True) as database, database.write() as transaction:
         key = create_key(transaction, request, LOCAL)
         is_first = len(all_keys(transaction)) == 1
     print(key.key)
     if is_first:  # in the wrong folder this makes a new database, and leaves the service open
-        settings = read_settings(data_dir=data_dir, database_url=database_url)
         place = (
             "the database that you named" if settings.database_url else settings.data_dir.resolve()
         )

@@ -83,7 +83,8 @@ def _typed(client: Client, name: str, version: str, values: dict[str, str]) -> D
     inputs = client.call("GET", f"/v2/models/{quote(name, '')}/versions/{quote(version, '')}")[
         "inputs"
     ]
-    if unused := [key for key in values if key not in {each["name"] for each in inputs}]:
+    names = {each["name"] for each in inputs}
+    if unused := [key for key in values if key not in names]:
         print(plain(f"Not an input of the model, so ignored: {', '.join(unused)}"), file=sys.stderr)
     numeric = {each["name"] for each in inputs if each["datatype"] == "FP64"}
     found: Document = {k: None if v in ("", "null") else v for k, v in values.items()}
