@@ -7,7 +7,8 @@ from sqlalchemy import text
 
 from benchmarks.portfolio import portfolio
 from oddsmith.registry.database import Database
-from oddsmith.registry.decisions import LogRow, add_decisions, applicant_key
+from oddsmith.registry.log.rows import LogRow, applicant_key
+from oddsmith.registry.log.writing import add_decisions
 from oddsmith.registry.schema import new_id
 from tests.postgres import Postgres
 from tests.server import Server

@@ -6,12 +6,14 @@ import threading
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import httpx
 import psycopg
 
 import oddsmith
+from oddsmith.registry.database import Database
+from oddsmith.registry.log.reading import Filter, read_blocks
 from tests.operations.conftest import ADMIN_KEY, Replica
 from tests.server import ODDSMITH, expect, until
 
@@ -102,9 +104,9 @@ class Deployment(ExitStack):
 
     def _faults(self):
         until(lambda: not list(self.folder.glob("*/data/spool/*.log")))
-        logged = dict(
-            self.sql("SELECT id, (document::json -> 'result' ->> 'pd')::float FROM decisions")
-        )
+        with closing(Database(self.url)) as database, database.snapshot() as snapshot:
+            rows = [row for block in read_blocks(snapshot, Filter()) for row in block.rows()]
+        logged = {row.id: row.parse_document()["result"].get("pd") for row in rows}
         answers = [answer for _, _, answer in self.answers]
         ((versions, jobs),) = self.sql(
             "SELECT (SELECT count(*) FROM versions), count(*) FROM jobs "
@@ -113,6 +115,7 @@ class Deployment(ExitStack):
         return {
             "wrong answers": sum(a["pd"] != self.pds[a["version"]][k] for _, k, a in self.answers),
             "lost decisions": sum(logged.get(a["decision_id"]) != a["pd"] for a in answers),
+            "decisions stored twice": len(rows) - len(logged),
             "shared ids": len(answers) - len({a["decision_id"] for a in answers}),
             "duplicate versions": versions - jobs,
         }

@@ -10,7 +10,8 @@ from sqlalchemy import event, text
 from oddsmith import __version__
 from oddsmith.documents.summary import Summary
 from oddsmith.registry.database import Database
-from oddsmith.registry.decisions import LogRow, add_decisions
+from oddsmith.registry.log.blocks import Block, Stream
+from oddsmith.registry.log.writing import add_decisions
 from oddsmith.registry.migrate import alembic_config, migrate
 from oddsmith.registry.schema import REVISION, new_id
 from oddsmith.registry.versions import Origin, add_version
@@ -157,12 +158,13 @@ def test_a_promotion_reaches_another_replica(postgres, tmp_path, csv, rows):
 
 
 def test_the_log_sends_few_different_statements_since_drivers_keep_each_in_memory(database):
-    sizes, statements = [*range(40), 777, 5000], set()
+    sizes, statements = [*range(1, 40), 777, 5000], set()
     for size in sizes:
-        rows = [LogRow(new_id(), "m", 1, "live", None, "{}") for _ in range(size)]
+        ids = [new_id() for _ in range(size)]
+        loose = Block(Stream("m", 1, "live"), ids, [""] * size, [b"{}\n"] * size)
         with database.write() as transaction:
             event.listen(transaction, "before_cursor_execute", lambda *a: statements.add(a[2]))
-            add_decisions(transaction, rows)
+            add_decisions(transaction, loose)
     with database.read() as transaction:
         assert transaction.scalar(text("SELECT count(*) FROM decisions")) == sum(sizes)
-    assert 1 < len(statements) <= 13
+    assert 1 < sum("INSERT" in statement for statement in statements) <= 13

@@ -7,9 +7,12 @@ import pytest
 from alembic import command
 from sqlalchemy import insert
 
-from oddsmith.registry import reviews, schema
+from oddsmith.registry import schema
 from oddsmith.registry.database import Database
-from oddsmith.registry.decisions import LogRow, add_decisions
+from oddsmith.registry.log import reviews
+from oddsmith.registry.log.blocks import Block
+from oddsmith.registry.log.rows import LogRow
+from oddsmith.registry.log.writing import add_decisions
 from oddsmith.registry.migrate import alembic_config, migrate
 
 
@@ -49,10 +52,15 @@ def test_an_upgrade_queues_the_referrals_that_the_log_already_holds(database):
     assert waiting(database) == [1, 6]
 
 
-def test_a_spool_that_is_moved_twice_reopens_no_referral(database):
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_a_spool_that_is_moved_twice_reopens_no_referral(database, is_packed):
+    def move_spool(transaction):
+        for block in Block.gather(ROWS):
+            add_decisions(transaction, block.pack() if is_packed else block)
+
     migrate(database)
     with database.write() as transaction:
-        add_decisions(transaction, ROWS)
+        move_spool(transaction)
     assert waiting(database) == [1, 6]
     review = reviews.Review(
         decision="approve",
@@ -62,6 +70,7 @@ def test_a_spool_that_is_moved_twice_reopens_no_referral(database):
         reviewed_at=schema.now(),
     )
     with database.write() as transaction:
-        reviews.add_review(transaction, ROWS[0].id, review)
-        add_decisions(transaction, ROWS)
+        reviewed = reviews.Reviewed(ROWS[0].id, "m", 1, "live", "refer")
+        reviews.add_review(transaction, reviewed, review)
+        move_spool(transaction)
     assert waiting(database) == [6]

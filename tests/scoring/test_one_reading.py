@@ -15,7 +15,7 @@ import oddsmith
 from oddsmith.scoring.frames import score_as_frame
 from oddsmith.settings import Settings
 from oddsmith.tables.description import ReadOptions
-from oddsmith.tables.model_inputs import read_file_inputs
+from oddsmith.tables.model_inputs import FileInputReader
 from oddsmith.tables.reading import read_cells
 from oddsmith.training.samples.dataset import PartedTable
 from oddsmith.training.samples.for_model import LoanReader, read_loans
@@ -51,7 +51,7 @@ def score_as_file(scorer, text):
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "upload")).write_text(text)
         cells = read_cells(path, ReadOptions(), Settings())
-    inputs = read_file_inputs(cells, ReadOptions(), scorer.bundle.inputs)
+    inputs = FileInputReader(cells, ReadOptions(), scorer.bundle.inputs).read(*cells.parts())
     return score_as_frame(scorer, inputs.columns, inputs.faults)
 
 

@@ -13,7 +13,7 @@ from oddsmith.console.forms import Form, drop_empty
 from oddsmith.console.visits import LookingUp, Pages, Visiting, go_to
 from oddsmith.errors import InvalidError
 from oddsmith.registry.access.keys import HOLDER_PATTERN, KeyRequest, Role
-from oddsmith.registry.decisions import Purpose
+from oddsmith.registry.log.rows import Purpose
 from oddsmith.registry.schema import now
 from oddsmith.workflows.governance import credentials, replay
 from oddsmith.workflows.live.access import Caller

@@ -55,9 +55,10 @@ def what_if(visit: Visiting, name: Name, number: Resolved) -> Response:
             goal = None
     subject = Subject(features=_read_features(form, inputs))
     with form.catching_refusals():
-        answer = answers.decide(loaded, subject)
+        pending = service.log.decide(loaded, visit.call, subject)
+        answer = dict(pending.answer)
         if visit.request.method == "POST":
-            service.log.record(loaded, visit.call, subject, answer)
+            service.log.record(pending)
         input_curves = trace_curves(loaded.scorer, subject.features, _MOST_CURVES)
     return visit.show(
         "version/what_if.html",
@@ -114,7 +115,8 @@ def _seek_goal(visit: Visit, loaded: LoadedVersion, features: Mapping[str, objec
     request = validate_document(
         GoalRequest, {"features": features, "target": {"pd": pd}, "vary": vary}
     )
-    visit.service.log.record(loaded, visit.call, request, goal := answers.goal(loaded, request))
+    goal, log = answers.goal(loaded, request), visit.service.log
+    log.record(log.prepare(loaded, visit.call, request, goal))
     return goal
 
 

@@ -100,6 +100,8 @@ class LeftOut(Frozen):
     reason: str
     """A stable code, such as `identifier` or `dependent`."""
     message: str
+    stand_in: str | None = None
+    """Of many inputs that were weighed together, the one in the model that is most like it."""
 
 
 class RowCounts(Frozen):
@@ -239,6 +241,11 @@ class Summary(Frozen):
     warnings: tuple[Finding, ...] = ()
     review_edition: int = 0
     """Which edition of the review's rules has looked at the version."""
+
+    @property
+    def recorded_inputs(self) -> tuple[Characteristic, ...]:
+        """The bins and shares that later loans are compared with."""
+        return self.distributions or self.scorecard or ()
 
     @property
     def rate_design_effect(self) -> float:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import resource
 import signal
 import sys
 import threading
@@ -28,6 +29,10 @@ from oddsmith.settings import Settings
 
 log = logging.getLogger(__name__)
 
+# A process gives little memory back, so one that was ever larger is not kept for the next job.
+_LARGE_PROCESS_BYTES = 1 << 30
+_FRUGAL_CACHE_BYTES = 1 << 28
+
 
 class LostJobError(Exception):
     """The job was cancelled, or its lease ran out and another attempt has it."""
@@ -50,6 +55,12 @@ class Attempt:
         cluster = open_cluster_runner(self.settings.dask_scheduler, self.database, self.job.id)
         return self.resources.enter_context(cluster)
 
+    @cached_property
+    def frugal_runner(self) -> Runner:
+        """For a job of few passes, which gains little from memory or from a cluster."""
+        budget = min(self.settings.job_cache_bytes, _FRUGAL_CACHE_BYTES)
+        return SpillingRunner(budget, self.settings.upload_dir)
+
     @property
     def upload(self) -> Path:
         """The job's uploaded file. Any file whose name begins alike is deleted with it."""
@@ -60,13 +71,20 @@ class Attempt:
             with self._write_if_held(progress=share, stage=stage):
                 self._reported_at = time.monotonic()
 
-    def store_parts(self, contents: Iterable[bytes]) -> None:
-        """Stores each part in its own transaction, so that other writers never wait long."""
+    def stage(self, name: str, start: float, end: float) -> Callable[[float], None]:
+        """Reports the progress of one stage, as the job's from `start` to `end`."""
+        return lambda share: self.progress(start + share * (end - start), name)
+
+    def store_parts(self, contents: Iterable[bytes]) -> int:
+        """Stores each part in its own transaction, so that no writer waits long. Counts bytes."""
+        size = 0
         for position, content in enumerate(contents):
             self.store_part(position, content)
+            size += len(content)
+        return size
 
     def store_part(self, position: int, content: bytes) -> None:
-        with self._write_if_held(stage="storing") as transaction:
+        with self._write_if_held(attempt=self.job.attempt) as transaction:
             add_part(transaction, self.job.id, position, content)
 
     def finish(self, store: Callable[[Transaction], BaseModel]) -> None:
@@ -122,7 +140,12 @@ def serve_attempts(handlers: Mapping[str, Handler]) -> None:
                 job = jobs.get_job(transaction, job_id)
             if job.attempt == int(attempt_number):
                 _run_handler(handlers[job.kind], Attempt(job, database, settings))
-        answers.write("done\n")
+        answers.write("grown\n" if _peak_bytes() > _LARGE_PROCESS_BYTES else "done\n")
+
+
+def _peak_bytes() -> int:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
 
 
 def _run_handler(handler: Handler, attempt: Attempt) -> None:

@@ -26,8 +26,6 @@ MAX_ATTEMPTS = 3
 _REMINDER_SECONDS = 60
 _POLL_SECONDS = 0.25
 _IDLE_SECONDS = 60
-# A process that ran longer than this has probably grown, so it is not kept for the next job.
-_LONG_JOB_SECONDS = 10
 # A machine has this many leases to come back for the files that were uploaded to it.
 _LEASES_TO_RETURN = 60
 
@@ -170,7 +168,7 @@ class Worker:
 
     def _supervise(self, job: jobs.JobRecord, process: _JobProcess) -> None:
         """Renews the job's lease until its process answers, or the job is taken away."""
-        started_at = renewed_at = time.monotonic()
+        renewed_at = time.monotonic()
         process.send(f"{job.id} {job.attempt}")
         answer = ""
         while not self._stopping.is_set():
@@ -185,7 +183,7 @@ class Worker:
                     renewed_at = time.monotonic()
                     with self._database.write() as transaction:
                         jobs.update_attempt(transaction, job, lease_until=now() + self._lease)
-        if answer and time.monotonic() - started_at < _LONG_JOB_SECONDS:
+        if answer == "done\n":
             self._idle.append((time.monotonic(), process))
         else:
             process.kill()

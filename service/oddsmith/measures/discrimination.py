@@ -11,6 +11,7 @@ from oddsmith.measures.evidence import divergence, information_value, mean_diffe
 from oddsmith.measures.figures import Band, Curve, Discrimination, ScoreHistogram
 from oddsmith.measures.ranking import ordered_auc, share_below
 from oddsmith.measures.scored import Scored
+from oddsmith.numerics.weighted import Moments
 
 _CURVE_STEPS, _BARS = 100, 24
 _Z_95 = float(ndtri(0.975))
@@ -21,7 +22,9 @@ def discrimination(scored: Scored) -> Discrimination | None:
         return None
     goods, bads = scored.goods, scored.bads
     auc = ordered_auc(goods, bads)
-    variance = delong_variance(1 - share_below(bads), goods, share_below(goods), bads)
+    variance = delong_variance(
+        Moments.of(1 - share_below(bads), goods), Moments.of(share_below(goods), bads)
+    )
     std_error = None if variance is None else math.sqrt(variance * scored.design_effect)
     margin = _Z_95 * (std_error or 0)
     groups = scored.quantile_groups(10)
@@ -45,19 +48,14 @@ def discrimination(scored: Scored) -> Discrimination | None:
     )
 
 
-def delong_variance(
-    good_places: FloatArray, goods: FloatArray, bad_places: FloatArray, bads: FloatArray
-) -> float | None:
+def delong_variance(good_places: Moments, bad_places: Moments) -> float | None:
     """The variance of an AUC, or of a difference of two (DeLong, DeLong and Clarke-Pearson, 1988).
 
     A loan's place is the share of the other class that it is ranked rightly against.
     """
-    variance = 0.0
-    for places, counts in ((good_places, goods), (bad_places, bads)):
-        if (total := float(counts.sum())) <= 1:
-            return None
-        variance += float((places - places @ counts / total) ** 2 @ counts) / (total - 1) / total
-    return variance
+    if min(good_places.mass, bad_places.mass) <= 1:
+        return None
+    return sum(places.variance / (places.mass - 1) for places in (good_places, bad_places))
 
 
 def _sum_by_group(groups: IntArray, values: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from oddsmith.bundle.base import BoolArray, FloatArray
 from oddsmith.numerics.parts import Parts
 from oddsmith.numerics.weighted import run_starts
 
-_MOST_STORED, _MOST_EXACT = 100_000, 1_000_000
+_MOST_STORED, MOST_EXACT = 100_000, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Ranking:
     @classmethod
     def of_parts(cls, parts: Parts[tuple[FloatArray, BoolArray, FloatArray]], rows: int) -> Self:
         """Ranks parts of scores, defaults and weights. Past a million `rows`, it compacts them."""
-        most = _MOST_STORED // 10 if rows > _MOST_EXACT else rows
+        most = _MOST_STORED // 10 if rows > MOST_EXACT else rows
         rankings: list[Self] = []
         for ranking in parts.map(lambda part: cls.of(*part).compact(most)):
             rankings.append(ranking)

@@ -1,6 +1,7 @@
 """How far new loans lie from those that a model was trained on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +12,18 @@ from oddsmith.measures.figures import Shift
 _LEAST_SHARE = 1e-4
 # By rule of thumb, an index above these shows a shift, and a large one.
 AMBER_INDEX, RED_INDEX = 0.1, 0.25
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How new loans fall into the bins that a version recorded of its training data."""
+
+    by_band: FloatArray
+    """Of the score. It is empty where the version has no bands."""
+    by_bin: Mapping[str, FloatArray]
+    by_category: Mapping[str, FloatArray]
+    loans_by_category: Mapping[str, FloatArray]
+    """The same without weights."""
 
 
 def shifts(labels: Sequence[str], expected: Sequence[float], mass: FloatArray) -> tuple[Shift, ...]:

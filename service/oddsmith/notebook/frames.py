@@ -9,15 +9,23 @@ import numpy as np
 import polars as pl
 
 from oddsmith.bundle.base import BoolArray
+from oddsmith.bundle.notation import Notation
 from oddsmith.bundle.variables import Input
 from oddsmith.errors import InvalidError, quoted
 from oddsmith.notebook.values import as_json_value
 from oddsmith.tables.cells import cell_text
-from oddsmith.tables.column_types import simplify_column
 from oddsmith.tables.conventions import Conventions
 from oddsmith.tables.description import ReadOptions
 from oddsmith.tables.layout.shifts import FieldCounts, find_shifted_rows
-from oddsmith.tables.model_inputs import InputColumns, blank_rows, match_columns, read_inputs
+from oddsmith.tables.model_inputs import (
+    InputColumns,
+    blank_rows,
+    match_columns,
+    read_inputs,
+    settle_notations,
+)
+from oddsmith.tables.simple_columns import simplify_column
+from oddsmith.tables.streams.column import Column
 
 # What pandas and polars call a column whose header is empty.
 _NO_NAME = re.compile(r"|Unnamed: \d+|_duplicated_\d+")
@@ -43,7 +51,7 @@ class FrameReader:
     def read_columns(self) -> InputColumns:
         cells = self._convert_regular_rows(self._names.values())
         try:
-            read = read_inputs(cells, self._inputs, self._names, self._settle_conventions(cells))
+            read = read_inputs(cells, self._inputs, self._names, self._settle_notations(cells))
         except InvalidError as doubt:
             remedy = "A frame takes no such option, so convert the column to numbers or dates."
             raise InvalidError(
@@ -70,15 +78,17 @@ class FrameReader:
         rows_of_values = zip(*features.values(), strict=True)
         return [dict(zip(features, row, strict=True)) for row in rows_of_values]
 
-    def _settle_conventions(self, cells: pl.DataFrame) -> Conventions | None:
+    def _settle_notations(self, cells: pl.DataFrame) -> dict[str, Notation]:
         """How the frame writes numbers and dates, where an input has them as text."""
         trained = {self._names[spec.name]: spec.notation for spec in self._inputs}
         to_parse = (self._names[spec.name] for spec in self._inputs if spec.type != "category")
         if all(cells[name].dtype != pl.String for name in to_parse):
-            return None
+            return {}
         # As in a file, a column that is no input may show which decimal mark the rest have.
         others = self._convert_regular_rows(name for name in self._columns if name not in trained)
-        return Conventions(cells.hstack(others.get_columns()), ReadOptions(), trained=trained)
+        columns = {column.name: Column.of(column) for column in (*cells, *others)}
+        conventions = Conventions(columns, columns.__getitem__, ReadOptions(), trained=trained)
+        return settle_notations(columns.__getitem__, self._inputs, self._names, conventions)
 
     def _find_shifted_rows(self, rows: int) -> BoolArray:
         """A shifted row shows in a frame as a value in a last column that has no name."""

@@ -3,14 +3,26 @@
 from sqlalchemy import delete, func, insert, select, text
 
 from oddsmith.registry.database import Transaction
-from oddsmith.registry.schema import alias_changes, metadata, parts, versions
+from oddsmith.registry.log.reading import Filter, count_decisions
+from oddsmith.registry.schema import (
+    alias_changes,
+    applicant_index,
+    decision_blocks,
+    metadata,
+    parts,
+    versions,
+)
 
 # A row of these may be many megabytes.
-_LARGE = (parts, versions)
+_LARGE = (parts, versions, decision_blocks)
+_NUMBERED_BY_SEQUENCE = (alias_changes.c.id, decision_blocks.c.number, applicant_index.c.number)
 
 
 def replace_everything(origin: Transaction, target: Transaction) -> dict[str, int]:
-    """Replaces the target's rows, in this release's schema. Returns each table's row count."""
+    """Replaces the target's rows, in this release's schema. Returns each table's row count.
+
+    That of `decisions` includes those in blocks.
+    """
     tables, counts = metadata.sorted_tables, {}
     is_postgres = target.dialect.name == "postgresql"
     if is_postgres:
@@ -23,8 +35,8 @@ def replace_everything(origin: Transaction, target: Transaction) -> dict[str, in
         for rows in origin.execute(query).mappings().partitions():
             target.execute(insert(table), [dict(row) for row in rows])
             counts[table.name] += len(rows)
-    if is_postgres:
-        following = func.coalesce(func.max(alias_changes.c.id), 0) + 1
-        sequence = func.pg_get_serial_sequence(alias_changes.name, "id")
+    for column in _NUMBERED_BY_SEQUENCE if is_postgres else ():
+        following = func.coalesce(func.max(column), 0) + 1
+        sequence = func.pg_get_serial_sequence(column.table.name, column.name)
         target.execute(select(func.setval(sequence, following, False)))
-    return counts
+    return counts | {"decisions": count_decisions(target, Filter())}

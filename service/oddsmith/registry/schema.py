@@ -21,7 +21,7 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
-REVISION = "0005"
+REVISION = "0006"
 
 metadata = MetaData(
     naming_convention={
@@ -226,6 +226,7 @@ audit_head = Table(
     Column("hash", String(64), nullable=False),
 )
 
+# The decisions that are not in a block yet.
 decisions = Table(
     "decisions",
     metadata,
@@ -238,20 +239,54 @@ decisions = Table(
     Index(None, "model", "purpose", "id"),
 )
 
+# The large columns come last, since SQLite reads a row from its start.
+decision_blocks = Table(
+    "decision_blocks",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("model", String(64), nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("purpose", String(16), nullable=False),
+    Column("first_id", String(32), nullable=False),
+    Column("last_id", String(32), nullable=False, index=True),
+    # What all of its ids begin with.
+    Column("prefix", String(32), nullable=False, index=True),
+    Column("size", Integer, nullable=False),
+    Column("totals", LargeBinary),
+    Column("results", LargeBinary),
+    Column("keys", LargeBinary, nullable=False),
+    Column("documents", LargeBinary, nullable=False),
+    Index(None, "model", "purpose", "last_id"),
+)
+
+applicant_index = Table(
+    "applicant_index",
+    metadata,
+    Column("number", Integer, primary_key=True),
+    Column("bucket", Integer, nullable=False, index=True),
+    # The newest decision among the entries, with which they expire.
+    Column("last_id", String(32), nullable=False, index=True),
+    Column("entries", LargeBinary, nullable=False),
+)
+
 reviews = Table(
     "reviews",
     metadata,
-    Column("decision_id", ForeignKey("decisions.id", ondelete="CASCADE"), primary_key=True),
+    Column("decision_id", String(32), primary_key=True),
     Column("number", Integer, primary_key=True, autoincrement=False),
     Column("decision", String(16), nullable=False),
     Column("document", Text, nullable=False),
+    Column("model", String(64), nullable=False, index=True),
+    Column("version", Integer, nullable=False),
+    Column("purpose", String(16), nullable=False),
+    Column("logged_decision", String(16)),
 )
 
 # The live referrals that wait for a review, so that their queue need not search the log.
 referrals = Table(
     "referrals",
     metadata,
-    Column("decision_id", ForeignKey("decisions.id", ondelete="CASCADE"), primary_key=True),
+    Column("decision_id", String(32), primary_key=True),
     Column("model", String(64), nullable=False),
     Index(None, "model", "decision_id"),
 )
@@ -282,4 +317,6 @@ outcomes = Table(
     Column("applicant", Text, primary_key=True),
     Column("model", String(64), primary_key=True),
     Column("is_default", Boolean, nullable=False),
+    # The applicant's newest decision when it was posted, with which it expires.
+    Column("last_id", String(32)),
 )

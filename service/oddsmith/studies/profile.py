@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Self, assert_never
 
 import numpy as np
@@ -12,8 +13,11 @@ from oddsmith.bundle.base import FloatArray, IntArray, number_text
 from oddsmith.bundle.dates import date_text
 from oddsmith.documents.profile import CategoryCount, ColumnProfile, Histogram, Profile
 from oddsmith.errors import Notice, counted, quoted
+from oddsmith.numerics.parts import total
 from oddsmith.tables.description import ColumnInfo
-from oddsmith.tables.table import Table
+from oddsmith.tables.streams.column import Column
+from oddsmith.tables.streams.threads import map_in_threads
+from oddsmith.tables.table import Heading, ShelvedTable, Table, as_floats
 from oddsmith.training.samples.dataset import Survey
 from oddsmith.training.samples.usable_columns import unusable
 
@@ -21,6 +25,7 @@ _MOST_LISTED = 10
 # Those that Löffler and Posch (2011) tabulate, and the quartiles.
 _PERCENTILES = (0.5, 1, 5, 25, 50, 75, 95, 99, 99.5)
 _HISTOGRAM_BARS = 20
+_OUTERMOST, _MOST_COUNTED, _BLOCK_ROWS = 16, 200_000, 32_768
 # Past this size, the moments and the histogram's range could overflow.
 _LARGEST_FOR_MOMENTS = 1e100
 _MOSTLY_NINES = re.compile(r"-?9+[6-9](\.9+)?")
@@ -28,65 +33,86 @@ _MOSTLY_NINES = re.compile(r"-?9+[6-9](\.9+)?")
 
 @dataclass(frozen=True)
 class _SortedColumn:
-    """The values of a column of numbers or dates that are not missing, in ascending order."""
+    """The values of a column of numbers or dates that are not missing, in ascending order.
+
+    They are all that a profile holds of a long column at once, at eight bytes a row.
+    """
 
     values: FloatArray
+    distinct_count: int
     distinct: FloatArray
+    """All of them, or else the few at either end, which are all that codes are looked for in."""
 
     @classmethod
-    def of(cls, table: Table, info: ColumnInfo) -> Self:
-        # NaN sorts last.
-        values = np.sort(table.numbers(info.name))[: len(table) - info.missing]
-        # `np.unique` would sort them again.
-        return cls(values, values[np.append(True, values[1:] != values[:-1])])
+    def of(cls, column: Column, count: int) -> Self:
+        values, filled = np.empty(count), 0
+        for cells in map(pl.Series.drop_nulls, column):
+            values[filled : filled + len(cells)] = as_floats(cells)
+            filled += len(cells)
+        values.sort()
+        lowest, highest = [values[0]], [values[-1]]
+        while len(lowest) < _OUTERMOST and lowest[-1] < values[-1]:
+            lowest.append(values[np.searchsorted(values, lowest[-1], "right")])
+            highest.append(values[np.searchsorted(values, highest[-1]) - 1])
+        steps = int(np.count_nonzero(values[1:] != values[:-1]))
+        return cls(values, steps + 1, np.unique(lowest + highest))
 
     def count(self, wanted: FloatArray) -> IntArray:
         """How many rows hold each of the wanted values."""
         return np.searchsorted(self.values, wanted, "right") - np.searchsorted(self.values, wanted)
 
 
-def profile_table(table: Table) -> Profile:
-    columns = tuple(_profile_column(table, info) for info in table.infos)
-    return Profile(rows=len(table), columns=columns)
+def profile_table(table: Table | ShelvedTable) -> Profile:
+    columns = map_in_threads(partial(_profile_column, table), table.infos)
+    return Profile(rows=len(table), columns=tuple(columns))
 
 
-def _profile_column(table: Table, info: ColumnInfo) -> ColumnProfile:
-    name = info.name
+def _profile_column(table: Table | ShelvedTable, info: ColumnInfo) -> ColumnProfile:
+    name, column = info.name, table.column(info.name)
     profile = ColumnProfile(
         name=name, type=info.type, count=len(table) - info.missing, missing=info.missing, distinct=0
     )
     if profile.count:
         match info.type:
             case "text" | "boolean":
-                profile = _describe_categories(profile, table)
+                profile = _describe_categories(profile, column, table)
             case "date":
-                profile = _describe_dates(profile, _SortedColumn.of(table, info))
+                profile = _describe_dates(profile, _SortedColumn.of(column, profile.count))
             case "number":
-                profile = _describe_numbers(profile, _SortedColumn.of(table, info))
+                profile = _describe_numbers(profile, _SortedColumn.of(column, profile.count))
             case _:
                 assert_never(info.type)
 
     if profile.distinct == 1 and not info.missing:
         hint = Notice("constant", name, f"{quoted(name)} is the same in every row.")
-    elif left_out := unusable(info, len(table), Survey.of(table, name, is_category=False)):
+    elif left_out := unusable(info, len(table), _survey(column)):
         hint = Notice(left_out.reason, name, f"{quoted(name)} {left_out.message}.")
     else:
         return profile
     return profile.replaced(hints=(*profile.hints, hint))
 
 
-def _describe_categories(profile: ColumnProfile, table: Table) -> ColumnProfile:
-    distinct, most_frequent = table.most_frequent(profile.name, _MOST_LISTED)
-    return profile.replaced(
-        distinct=distinct,
-        top_categories=[CategoryCount(value=value, count=count) for value, count in most_frequent],
-    )
+def _survey(column: Column) -> Survey:
+    return total(Survey.of(cells, is_category=False) for cells in column)
+
+
+def _describe_categories(profile: ColumnProfile, column: Column, table: Heading) -> ColumnProfile:
+    counts = column.value_counts(_MOST_COUNTED)
+    if (distinct := counts.height) == _MOST_COUNTED:  # which would take too much memory as text
+        hashes = np.concatenate([cells.drop_nulls().hash().to_numpy() for cells in column])
+        hashes.sort()
+        distinct = int(np.count_nonzero(hashes[1:] != hashes[:-1])) + 1
+    top_categories = [
+        CategoryCount(value=table.label(column.name, value), count=count)
+        for value, count in counts.head(_MOST_LISTED).iter_rows()
+    ]
+    return profile.replaced(distinct=distinct, top_categories=top_categories)
 
 
 def _describe_dates(profile: ColumnProfile, column: _SortedColumn) -> ColumnProfile:
     days = column.values
     return profile.replaced(
-        distinct=len(column.distinct),
+        distinct=column.distinct_count,
         min=date_text(days[0]),
         median=date_text(days[len(days) // 2]),
         max=date_text(days[-1]),
@@ -100,7 +126,7 @@ def _describe_numbers(profile: ColumnProfile, column: _SortedColumn) -> ColumnPr
         {*_find_negative_codes(column), *_find_codes_of_nines(column), *_find_far_spikes(column)}
     )
     profile = profile.replaced(
-        distinct=len(column.distinct),
+        distinct=column.distinct_count,
         min=ordered[0],
         median=percentiles["50"],
         max=ordered[-1],
@@ -111,14 +137,7 @@ def _describe_numbers(profile: ColumnProfile, column: _SortedColumn) -> ColumnPr
     )
     if max(-ordered[0], ordered[-1]) > _LARGEST_FOR_MOMENTS:
         return profile
-    mean = float(ordered.mean())
-    std = _standard_deviation(ordered)
-    skewness = excess_kurtosis = None
-    if std and len(ordered) > 3:
-        # Standardized, so that no fourth power overflows or vanishes. Without bias, these are
-        # Excel's SKEW and KURT.
-        standardized = pl.Series((ordered - mean) / std)
-        skewness, excess_kurtosis = standardized.skew(bias=False), standardized.kurtosis(bias=False)
+    mean, std, skewness, excess_kurtosis = _moments(ordered)
     return profile.replaced(
         mean=mean,
         std=std,
@@ -138,11 +157,27 @@ def _percentile(ordered: FloatArray, percent: float) -> float:
     return low if low == high else low * (1 - share) + high * share
 
 
-def _standard_deviation(ordered: FloatArray) -> float | None:
-    """The sample's standard deviation. That of a constant is exactly 0, however its mean rounds."""
-    if len(ordered) < 2:
-        return None
-    return float(ordered.std(ddof=1)) if ordered[0] < ordered[-1] else 0.0
+def _moments(ordered: FloatArray) -> tuple[float, float | None, float | None, float | None]:
+    """The sample's mean, standard deviation, skewness and excess kurtosis.
+
+    The last two are without bias, as Excel's SKEW and KURT.
+    """
+    n, mean, reach = len(ordered), float(ordered.mean()), float(ordered[-1] - ordered[0])
+    if not reach:  # a constant deviates by exactly 0, however its mean rounds
+        return mean, 0.0 if n > 1 else None, None, None
+    sums = np.zeros(3)
+    for start in range(0, n, _BLOCK_ROWS):
+        # Scaled, so that no fourth power overflows or vanishes.
+        deviations = (ordered[start : start + _BLOCK_ROWS] - mean) / reach
+        squares = deviations * deviations
+        sums += squares.sum(), (squares * deviations).sum(), (squares * squares).sum()
+    second, third, fourth = (sums / n).tolist()
+    std = reach * math.sqrt(second * n / (n - 1))
+    if n <= 3:
+        return mean, std, None, None
+    skewness = third / second**1.5 * math.sqrt(n * (n - 1)) / (n - 2)
+    excess_kurtosis = ((n + 1) * fourth / second**2 - 3 * (n - 1)) * (n - 1) / ((n - 2) * (n - 3))
+    return mean, std, skewness, excess_kurtosis
 
 
 def _histogram(ordered: FloatArray, low: float, high: float) -> Histogram:

@@ -1,9 +1,10 @@
 """Each input on its own against a target, and the inputs against each other."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, xlogy
@@ -24,14 +25,15 @@ from oddsmith.documents.screening import (
 )
 from oddsmith.documents.summary import LeftOut
 from oddsmith.errors import Notice
-from oddsmith.measures.evidence import divergence, moments
+from oddsmith.measures.evidence import divergence
 from oddsmith.measures.leakage import LEAK_AUC, LEAST_OF_A_CLASS
-from oddsmith.measures.ranking import Ranking, ordered_auc
+from oddsmith.measures.ranking import MOST_EXACT, Ranking, ordered_auc
 from oddsmith.numerics.collinearity import variance_inflation
 from oddsmith.numerics.parts import Parts
 from oddsmith.numerics.rows import Scaling, Unscaled
 from oddsmith.numerics.solvers.likelihood import likelihood
 from oddsmith.numerics.solvers.newton import NoMaximumError, maximise
+from oddsmith.numerics.weighted import Moments, Values
 from oddsmith.recipe.recipe import Recipe
 from oddsmith.review.leaks import leak_notice
 from oddsmith.training.fitting.binning.percentiles import (
@@ -41,10 +43,25 @@ from oddsmith.training.fitting.binning.percentiles import (
 from oddsmith.training.fitting.binning.tally import Tally, positions_in
 from oddsmith.training.samples.dataset import PartedTable
 from oddsmith.training.samples.for_recipe import prepare
-from oddsmith.training.samples.sample import Part
+from oddsmith.training.samples.sample import Part, Sample
 from oddsmith.training.vetting.repeats import vet_rows
 
 _MOST_CORRELATED = 300
+_MARKS = 50_000
+
+
+class _Loans(NamedTuple):
+    """Those of a part whose value of one input is neither missing nor special."""
+
+    x: FloatArray
+    defaults: BoolArray
+    weights: FloatArray
+
+    def moments_by_class(self) -> tuple[Moments, Moments]:
+        x, defaults, weights = self
+        return Moments.of(x[~defaults], weights[~defaults]), Moments.of(
+            x[defaults], weights[defaults]
+        )
 
 
 @dataclass(frozen=True)
@@ -57,7 +74,11 @@ class _Power:
     means_test: MeansTest | None = None
 
 
-def screen(table: PartedTable, request: ScreeningRequest) -> Screening:
+def screen(
+    table: PartedTable,
+    request: ScreeningRequest,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Screening:
     shared = request.model_dump(exclude={"ranges", "max_correlation"})
     recipe = Recipe.model_validate({"dataset": "", "family": "logit", **shared})
     prepared = vet_rows(prepare(table, recipe), table, recipe)
@@ -66,18 +87,18 @@ def screen(table: PartedTable, request: ScreeningRequest) -> Screening:
         Notice(f.code, f.field, f.message) for f in prepared.findings if f.code == "repeated_rows"
     ]
 
-    loans = sample.whole()
-    counts = sample.evidence(loans)
     inputs: list[ScreenedInput] = []
     binned: dict[str, tuple[list[Bin], Tally]] = {}
-    for name in dict.fromkeys(feature.column for feature in sample.features):
+    names = list(dict.fromkeys(feature.column for feature in sample.features))
+    for done, name in enumerate(names):
+        progress(done / len(names))
         variable = sample.variables[name]
         bins = percentile_bins(sample, variable, request.ranges)
         tally = Tally.of(sample, positions_in(sample, variable, bins), len(bins))
         fills_several_bins = np.count_nonzero(tally.rows) > 1
         has_spread = variable.spread is not None and variable.spread.std > 0
         if fills_several_bins or has_spread:
-            inputs.append(_screen_input(loans, counts, variable, bins, tally))
+            inputs.append(_screen_input(sample, variable, bins, tally))
             binned[name] = bins, tally
         else:
             message = "is the same in every row"
@@ -116,13 +137,12 @@ def screen(table: PartedTable, request: ScreeningRequest) -> Screening:
 
 
 def _screen_input(
-    loans: Part, counts: FloatArray, variable: Variable, bins: list[Bin], tally: Tally
+    sample: Sample, variable: Variable, bins: list[Bin], tally: Tally
 ) -> ScreenedInput:
     if variable.type == "category":
         power, sorts_the_classes = _measure_categories(tally), False
     else:
-        x, rows = loans.ordinary(variable)
-        power = _measure_numbers(x, loans.defaults[rows], counts[rows])
+        power = _measure_numbers(sample, variable)
         sorts_the_classes = (
             power.auc or 0
         ) >= LEAK_AUC and tally.defaults.sum() >= LEAST_OF_A_CLASS
@@ -151,17 +171,35 @@ def _measure_categories(tally: Tally) -> _Power:
     )
 
 
-def _measure_numbers(x: FloatArray, defaults: BoolArray, weights: FloatArray) -> _Power:
-    has_both_classes = 0 < defaults.sum() < len(x)
-    if not has_both_classes or x.min() == x.max():
+def _measure_numbers(sample: Sample, variable: Variable) -> _Power:
+    evidence = sample.evidence
+
+    def with_outcomes(part: Part) -> _Loans:
+        x, rows = part.ordinary(variable)
+        return _Loans(x, part.defaults[rows], evidence(part)[rows])
+
+    loans = sample.parts.map(with_outcomes).kept()
+    of_goods, of_defaults = loans.sum(_Loans.moments_by_class)
+    of_all = of_goods + of_defaults
+    if not (of_goods.mass and of_defaults.mass) or of_all.minimum == of_all.maximum:
         return _Power()
-    auc = Ranking.of(x, defaults, weights).auc
+    auc = _rank(loans, of_all.count).auc
     return _Power(
         auc=max(auc, 1 - auc),
-        pseudo_r2=_pseudo_r2(x, defaults, weights),
+        pseudo_r2=_pseudo_r2(loans, of_goods.mass, of_defaults.mass),
         direction="increasing" if auc > 0.5 else "decreasing",
-        means_test=_means_test(x, defaults, weights),
+        means_test=_means_test(of_goods, of_defaults),
     )
+
+
+def _rank(loans: Parts[_Loans], count: int) -> Ranking:
+    """On very many loans, those between two neighbours of a large sample count as tied."""
+    if count > MOST_EXACT:
+        marks, _ = Values(loans.map(lambda part: (part.x, None))).frequencies(count // _MARKS)
+        loans = loans.map(
+            lambda part: part._replace(x=np.searchsorted(marks, part.x).astype(np.float64))
+        )
+    return Ranking.of_parts(loans, count)
 
 
 def _phi_coefficients(tally: Tally) -> FloatArray:
@@ -217,29 +255,23 @@ def _saturated_log_likelihood(goods: FloatArray, bads: FloatArray) -> float:
     return float((xlogy(goods, goods / mass) + xlogy(bads, bads / mass)).sum())
 
 
-def _pseudo_r2(x: FloatArray, defaults: BoolArray, weights: FloatArray) -> float | None:
-    _, rows = Scaling.apply(Parts.of([Unscaled([x], 2.0 * defaults - 1, weights)]), True)
+def _pseudo_r2(loans: Parts[_Loans], goods: float, bads: float) -> float | None:
+    unscaled = loans.map(lambda part: Unscaled([part.x], 2.0 * part.defaults - 1, part.weights))
     try:
-        fitted = maximise(likelihood(LOGIT), rows)
+        fitted = maximise(likelihood(LOGIT), Scaling.apply(unscaled, True)[1])
     except NoMaximumError:
         return None
-    null = _saturated_log_likelihood(
-        np.array([weights @ ~defaults]), np.array([weights @ defaults])
-    )
+    null = _saturated_log_likelihood(np.array([goods]), np.array([bads]))
     return 1 - fitted.at.log_likelihood / null
 
 
-def _means_test(x: FloatArray, defaults: BoolArray, weights: FloatArray) -> MeansTest:
+def _means_test(of_goods: Moments, of_defaults: Moments) -> MeansTest:
     """Welch's statistic, referred to the normal distribution."""
-    means, variance = [], 0.0
-    for rows in (~defaults, defaults):
-        mean, class_variance = moments(x[rows], weights[rows])
-        means.append(mean)
-        variance += class_variance / max(float(weights[rows].sum()) - 1, 1)
-    statistic = (means[1] - means[0]) / math.sqrt(variance) if variance else None
+    variance = sum(side.variance / max(side.mass - 1, 1) for side in (of_goods, of_defaults))
+    statistic = (of_defaults.mean - of_goods.mean) / math.sqrt(variance) if variance else None
     return MeansTest(
-        mean_of_goods=means[0],
-        mean_of_defaults=means[1],
+        mean_of_goods=of_goods.mean,
+        mean_of_defaults=of_defaults.mean,
         statistic=statistic,
         p_value=None if statistic is None else 2 * ndtr(-abs(statistic)),
     )

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import assert_never
 
 import numpy as np
+from scipy.special import logit
 
-from oddsmith.bundle.base import BoolArray, FloatArray, IntArray
+from oddsmith.bundle.base import FloatArray, IntArray
 from oddsmith.bundle.joint_terms import KernelTerm, MertonTerm, NeighboursTerm
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
@@ -17,13 +18,16 @@ from oddsmith.documents.version_comparison import AucTest, Contender, Pair, Swap
 from oddsmith.measures.calibration import chi_square_test
 from oddsmith.measures.discrimination import delong_variance
 from oddsmith.measures.figures import ChiSquareTest
-from oddsmith.measures.ranking import Ranking, ordered_auc, share_below
+from oddsmith.measures.ranking import ordered_auc, share_below
 from oddsmith.measures.scored import Scored, ratio
 from oddsmith.measures.significance import z_test
+from oddsmith.numerics.parts import Parts, together, total
+from oddsmith.numerics.weighted import Moments
 from oddsmith.recipe.recipe import Recipe
 from oddsmith.scoring.evaluator import Evaluator
+from oddsmith.scoring.results import ResultFinder
 from oddsmith.scoring.rules import final_verdicts
-from oddsmith.training.samples.sample import AS_GIVEN, Part, Sample
+from oddsmith.training.samples.sample import AS_GIVEN, Part, Sample, Weighting
 
 _APPROVE, _REFER, _DECLINE = range(3)
 
@@ -41,59 +45,70 @@ class ComparedVersion:
     sample: Sample
 
     @cached_property
-    def loans(self) -> Part:
-        return self.sample.whole()
+    def _totals(self) -> Parts[FloatArray]:
+        return self.sample.totals(self.bundle)
 
     @cached_property
-    def counts(self) -> FloatArray:
-        return self.sample.counts(self.loans)
+    def pds(self) -> Parts[FloatArray]:
+        results = ResultFinder(self.bundle)
+        return self._totals.map(lambda totals: results.many(totals)[1]).kept()
 
     @cached_property
-    def _results(self) -> tuple[Evaluator, FloatArray]:
-        evaluator = Evaluator(self.bundle)
-        return evaluator, evaluator.totals(self.loans.columns)
+    def verdicts(self) -> Parts[IntArray] | None:
+        evaluator = Evaluator(self.sample.with_usable_rules(self.bundle))
+        if evaluator.results.verdicts is None:
+            return None
 
-    @cached_property
-    def pds(self) -> FloatArray:
-        evaluator, totals = self._results
-        return evaluator.results.many(totals)[1]
+        def decide(part: Part, totals: FloatArray) -> IntArray:
+            verdicts = final_verdicts(evaluator, part.columns, totals)
+            assert verdicts is not None
+            return verdicts
 
-    @cached_property
-    def verdicts(self) -> IntArray | None:
-        evaluator = Evaluator(self.bundle.with_rules_on(self.loans.columns))
-        return final_verdicts(evaluator, self.loans.columns, self._results[1])
+        return self.sample.parts.zip(self._totals, decide).kept()
 
     @cached_property
     def scored(self) -> Scored:
-        evaluator, totals = self._results
-        ranking = Ranking.of(totals, self.loans.defaults, self.counts)
-        return Scored.of(
-            evaluator.results, ranking, self.sample.good_weight, self.sample.rate_design_effect
-        )
+        sample, results = self.sample, ResultFinder(self.bundle)
+        ranking = sample.ranking(self._totals)
+        return Scored.of(results, ranking, sample.good_weight, sample.rate_design_effect)
 
     @cached_property
-    def places(self) -> FloatArray:
+    def places(self) -> Parts[FloatArray]:
         """The share of the other class that each loan is ranked rightly against."""
-        scored = self.scored
-        positions = np.searchsorted(scored.pds, self.pds).clip(max=len(scored.pds) - 1)
-        safer_goods, safer_bads = (
-            share_below(counts)[positions] for counts in (scored.goods, scored.bads)
-        )
-        places: FloatArray = np.where(self.loans.defaults, safer_goods, 1 - safer_bads)
-        return places
+        ranked = self.scored.pds
+        safer_goods, safer_bads = share_below(self.scored.goods), share_below(self.scored.bads)
+
+        def find_places(part: Part, pds: FloatArray) -> FloatArray:
+            positions = _find_nearest(ranked, pds)
+            return np.where(part.defaults, safer_goods[positions], 1 - safer_bads[positions])
+
+        return self.sample.parts.zip(self.pds, find_places).kept()
 
     @property
     def fitted_log_likelihood(self) -> float:
         """The log-likelihood, as a fit to these loans would report it."""
-        sample, pds = self.sample, self.pds.clip(1e-300, 1 - 1e-16)
-        scores = np.log(pds / (1 - pds)) - sample.oversampling_shift
-        return float(LOGIT.log_pds(self.loans.signs * scores)[0] @ AS_GIVEN(self.loans))
+        shift = self.sample.oversampling_shift
 
-    def verdicts_approving(self, share: float) -> IntArray:
+        def log_likelihood(part: Part, pds: FloatArray) -> float:
+            scores = logit(pds.clip(1e-300, 1 - 1e-16)) - shift
+            return float(LOGIT.log_pds(part.signs * scores)[0] @ AS_GIVEN(part))
+
+        return total(self.sample.parts.zip(self.pds, log_likelihood))
+
+    def verdicts_approving(self, share: float) -> Parts[IntArray]:
         """The verdicts under a cut-off that approves about this share."""
-        shares = np.append(0, np.cumsum(self.scored.mass)) / self.scored.mass.sum()
-        highest = np.append(-1, self.scored.pds)[np.abs(shares - share).argmin()]
-        return np.where(self.pds <= highest, _APPROVE, _DECLINE)
+        ranked, mass = self.scored.pds, self.scored.mass
+        approved = np.abs(np.append(0, np.cumsum(mass)) / mass.sum() - share).argmin()
+        return self.pds.map(
+            lambda pds: np.where(_find_nearest(ranked, pds) < approved, _APPROVE, _DECLINE)
+        )
+
+
+def _find_nearest(ranked: FloatArray, pds: FloatArray) -> IntArray:
+    """Each PD's place in a ranking, which on very many loans holds them rounded."""
+    above = np.searchsorted(ranked, pds).clip(max=len(ranked) - 1)
+    below = np.maximum(above - 1, 0)
+    return np.where(pds - ranked[below] < ranked[above] - pds, below, above)
 
 
 def measure_version(compared: ComparedVersion) -> Contender:
@@ -137,13 +152,18 @@ def compare_pair(versions: list[ComparedVersion], i: int, j: int) -> Pair:
 def _delong_test(first: ComparedVersion, second: ComparedVersion) -> AucTest | None:
     if not first.scored.has_both_classes:
         return None
-    counts, defaults = first.counts, first.loans.defaults
-    gaps = first.places - second.places
-    variance = delong_variance(gaps, counts * ~defaults, gaps, counts * defaults)
-    if variance is None:
+    counts = first.sample.counts
+
+    def moments_by_class(part: Part, gaps: FloatArray) -> tuple[Moments, Moments]:
+        weights = counts(part)
+        return Moments.of(gaps, weights * ~part.defaults), Moments.of(gaps, weights * part.defaults)
+
+    gaps = first.places.zip(second.places, np.subtract)
+    of_goods, of_defaults = total(first.sample.parts.zip(gaps, moments_by_class))
+    if (variance := delong_variance(of_goods, of_defaults)) is None:
         return None
     variance *= first.sample.rate_design_effect
-    difference = float(np.average(gaps, weights=counts * defaults))
+    difference = of_defaults.mean
     test = z_test(difference, variance)
     return AucTest(
         difference=difference, std_error=math.sqrt(variance), z=test.z, p_value=test.p_value
@@ -201,26 +221,33 @@ def _list_ingredients(bundle: Bundle, recipe: Recipe) -> set[object]:
 
 def _count_swaps(first: ComparedVersion, second: ComparedVersion) -> Swaps:
     """The loans by the two versions' verdicts. One without a cut-off matches the other's rate."""
-    loans = first.loans
-    counts = first.counts * np.where(loans.defaults, 1, first.sample.good_weight)
-    given_verdicts = first.verdicts if first.verdicts is not None else second.verdicts
+    sample = first.sample
+    weigh = Weighting(sample.counts.good * sample.good_weight, sample.counts.bad)
+
+    def count_verdicts(part: Part, verdicts: list[IntArray]) -> FloatArray:
+        """The loans by the first verdict, the second, and whether they defaulted."""
+        cells = np.ravel_multi_index((*verdicts, part.defaults), (3, 3, 2))
+        return np.bincount(cells, weigh(part), 18).astype(np.float64).reshape(3, 3, 2)
+
+    def cross(by_first: Parts[IntArray], by_second: Parts[IntArray]) -> FloatArray:
+        return total(sample.parts.zip(together([by_first, by_second]), count_verdicts))
+
     # Without any cut-off, as many are approved as there are good loans.
-    is_approved = ~loans.defaults if given_verdicts is None else given_verdicts == _APPROVE
-    share = float(np.average(is_approved, weights=counts))
-    by_first, by_second = (
-        version.verdicts_approving(share) if version.verdicts is None else version.verdicts
-        for version in (first, second)
-    )
+    goods, bads = sample.masses(weigh)
+    given = first.verdicts or second.verdicts
+    share = float(cross(given, given)[_APPROVE].sum() if given else goods) / (goods + bads)
+    loans = cross(*(each.verdicts or each.verdicts_approving(share) for each in (first, second)))
 
-    def count_loans(rows: BoolArray) -> Swap:
-        count, defaults = float(counts @ rows), float(counts @ (rows & loans.defaults))
-        return Swap(count=count, defaults=defaults, default_rate=ratio(defaults, count))
+    def count_loans(*pairs: tuple[int, int]) -> Swap:
+        goods, bads = sum((loans[pair] for pair in pairs), np.zeros(2)).tolist()
+        return Swap(count=goods + bads, defaults=bads, default_rate=ratio(bads, goods + bads))
 
+    referring = [(i, j) for i in range(3) for j in range(3) if _REFER in (i, j)]
     return Swaps(
-        only_first_approves=count_loans((by_first == _APPROVE) & (by_second == _DECLINE)),
-        only_second_approves=count_loans((by_first == _DECLINE) & (by_second == _APPROVE)),
-        both_approve=count_loans((by_first == _APPROVE) & (by_second == _APPROVE)),
-        both_decline=count_loans((by_first == _DECLINE) & (by_second == _DECLINE)),
-        either_refers=count_loans((by_first == _REFER) | (by_second == _REFER)),
+        only_first_approves=count_loans((_APPROVE, _DECLINE)),
+        only_second_approves=count_loans((_DECLINE, _APPROVE)),
+        both_approve=count_loans((_APPROVE, _APPROVE)),
+        both_decline=count_loans((_DECLINE, _DECLINE)),
+        either_refers=count_loans(*referring),
         equal_approval_rate=share if first.verdicts is None or second.verdicts is None else None,
     )

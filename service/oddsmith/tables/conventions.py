@@ -5,7 +5,9 @@ file's other columns, and last the custom that goes with the separator, with a w
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import NamedTuple
 
 import polars as pl
 
@@ -13,9 +15,19 @@ from oddsmith.bundle.dates import DAY_ORIGINS, TIME_OF_DAY, YEAR_LAST
 from oddsmith.bundle.notation import DecimalMark, Notation
 from oddsmith.errors import InvalidError, quoted
 from oddsmith.tables.description import ReadOptions
-from oddsmith.tables.numbers import OTHER_MARK, parse_numbers, weigh_marks
+from oddsmith.tables.numbers import OTHER_MARK, MarkEvidence, parse_numbers, weigh_marks
+from oddsmith.tables.streams.column import Column
+from oddsmith.tables.streams.threads import map_in_threads
 
 _MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class _Evidence(NamedTuple):
+    marks: MarkEvidence
+    orders: set[str]
+    """The orders of day and month that some cell proves."""
+    ambiguous_date: str | None
+    is_ascii: bool
 
 
 class Conventions:
@@ -23,27 +35,39 @@ class Conventions:
 
     def __init__(
         self,
-        frame: pl.DataFrame,
+        names: Iterable[str],
+        read_column: Callable[[str], Column],
         options: ReadOptions,
         separator: str | None = None,
         trained: Mapping[str, Notation] | None = None,
+        is_plain: Callable[[str, Column], bool] = lambda *_: False,
     ) -> None:
-        """`trained` holds the notation of each input of the model being scored."""
+        """`trained` holds the notation of each input of the model being scored.
+
+        `is_plain` may know that a column holds only plain numbers, which spares searching it.
+        """
         self._options, self._trained = options, trained or {}
         self._has_semicolons = separator == ";"
-        texts = [column for column in frame if column.dtype == pl.String]
-        self._marks = {column.name: weigh_marks(column) for column in texts}
-        self._orders = {column.name: _weigh_date_orders(column) for column in texts}
-        marks = Counter(mark for evidence in self._marks.values() for mark in evidence.proven)
-        orders = {order for proven, _ in self._orders.values() for order in proven}
+
+        def weigh(name: str) -> tuple[str, _Evidence | None]:
+            if (column := read_column(name)).dtype != pl.String:
+                return name, None
+            return name, (_weigh_plain_column if is_plain(name, column) else _weigh_column)(column)
+
+        self._evidence = {name: seen for name, seen in map_in_threads(weigh, names) if seen}
+        marks = Counter(mark for seen in self._evidence.values() for mark in seen.marks.proven)
+        orders = {order for seen in self._evidence.values() for order in seen.orders}
         self._file_mark = next(iter(marks)) if len(marks) == 1 else None
         self._file_order = next(iter(orders)) if len(orders) == 1 else None
         usual: DecimalMark = marks.most_common(1)[0][0] if marks else "."
         self.decimal = options.decimal or usual
 
-    def number_notation(self, text: pl.Series) -> tuple[Notation, str | None]:
+    def _evidence_of(self, text: Column) -> _Evidence:
+        return self._evidence.get(text.name) or _weigh_column(text)
+
+    def number_notation(self, text: Column) -> tuple[Notation, str | None]:
         """The notation, and a message if it is a guess."""
-        evidence = self._marks.get(text.name) or weigh_marks(text)
+        evidence = self._evidence_of(text).marks
         trained = self._trained.get(text.name)
         doubt = None
         if self._options.decimal:
@@ -70,26 +94,30 @@ class Conventions:
                     "settle it."
                 )
         other = OTHER_MARK[decimal]
-        grouped = (
-            other in evidence.ambiguous or text.str.contains(f"[0-9][{other}][0-9]{{3}}").any()
+        grouping = f"[0-9][{other}][0-9]{{3}}"
+        may_group = other in evidence.present or not self._evidence_of(text).is_ascii
+        grouped = other in evidence.ambiguous or (
+            may_group and text.any(lambda cells: cells.str.contains(grouping))
         )
         return Notation(decimal=decimal, grouped=grouped), doubt
 
-    def _settle_mixed_marks(self, text: pl.Series) -> tuple[Notation, str | None]:
+    def _settle_mixed_marks(self, text: Column) -> tuple[Notation, str | None]:
         """The notation that fits most cells of a column in which both marks are decimal."""
         readings = (
             Notation(grouped=True),
             Notation(decimal=","),
             Notation(decimal=",", grouped=True),
         )
-        notation = min(readings, key=lambda reading: parse_numbers(text, reading).null_count())
-        if not self._marks[text.name].ambiguous:
+        notation = max(
+            readings, key=lambda reading: text.map(partial(parse_numbers, notation=reading)).count
+        )
+        if not self._evidence_of(text).marks.ambiguous:
             return notation, None
         return notation, f"{quoted(text.name)} mixes decimal points and commas. Set `decimal`."
 
-    def date_format(self, text: pl.Series) -> tuple[str | None, str | None]:
+    def date_format(self, text: Column) -> tuple[str | None, str | None]:
         """The order of day and month, and a message if it is a guess."""
-        proven, example = self._orders.get(text.name) or _weigh_date_orders(text)
+        _, proven, example, _ = self._evidence_of(text)
         override = self._options.date_format
         # The origin of day numbers says nothing of a column of days and months.
         if override and not (override in DAY_ORIGINS and (proven or example)):
@@ -116,6 +144,30 @@ class Conventions:
 def _trained_mark(trained: Notation, marks: set[DecimalMark]) -> DecimalMark | None:
     """The model's decimal mark, if its training file used every mark that is in doubt."""
     return trained.decimal if trained.grouped or marks == {trained.decimal} else None
+
+
+def _weigh_plain_column(text: Column) -> _Evidence:
+    marks = MarkEvidence(set(), {}, set())
+    for cells in text:
+        if any(some.str.contains(".", literal=True).any() for some in (cells.head(100), cells)):
+            weigh_marks(cells, marks, ["."])
+        if marks.proven:
+            break
+    return _Evidence(marks, set(), None, is_ascii=True)
+
+
+def _weigh_column(text: Column) -> _Evidence:
+    marks, orders, example, is_ascii = MarkEvidence(set(), {}, set()), set[str](), None, True
+    for cells in text:
+        # A search of one long text is many times quicker than one of each cell.
+        joined: str = cells.str.join("\n").item()
+        is_ascii &= joined.isascii()
+        weigh_marks(cells, marks, [mark for mark in OTHER_MARK if mark in joined])
+        if orders != {"ymd"}:
+            proven, ambiguous = _weigh_date_orders(cells)
+            orders = proven if proven == {"ymd"} else orders | proven
+            example = None if proven == {"ymd"} else example or ambiguous
+    return _Evidence(marks, orders, example, is_ascii)
 
 
 def _weigh_date_orders(text: pl.Series) -> tuple[set[str], str | None]:

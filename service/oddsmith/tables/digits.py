@@ -1,7 +1,7 @@
 """What a column of digits alone stands for: amounts, codes or dates."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -9,6 +9,7 @@ import polars as pl
 
 from oddsmith.bundle.dates import DAY_ORIGINS, date_text, parse_date
 from oddsmith.errors import Notice, quoted
+from oddsmith.tables.streams.column import Column
 
 _DATE_NAME = re.compile(
     r"(?i:(?<![a-z])(date|datum|dob|dt|fecha)(?![a-z]))|[a-z]Date|(?i:birth|date$)"
@@ -23,6 +24,7 @@ _AMOUNT_NAME = re.compile(
     r"|term|months|years|days|count|payment|ltv|dti|upb)\b"
 )
 _PADDED, _ZEROS = "^0[0-9]+$", "^0+$"
+_DAY_NUMBER = "^(-?[0-9]{1,5})(?:[.,][0-9]+)?$"
 _FEW = 0.2
 # Counted from SAS's origin, these day numbers lie in 2050 and 2070; from Excel's, in 1990 and 2010.
 _LATE_FOR_SAS, _TOO_LATE_FOR_SAS = 32_873, 40_178
@@ -32,27 +34,32 @@ _RECENT_DAYS = (4_431, 24_430)
 
 def find_code_like(text: pl.Series) -> pl.Series:
     """The cells that a number would change: those with leading zeros, or more than 15 digits."""
-    return text.filter(text.str.contains("^(?:0[0-9]+|[0-9]{16,})$"))
+    # A pattern takes many times as long as these tests, which leave it few cells.
+    lengths = text.str.len_bytes()
+    is_padded = text.str.starts_with("0") & ~text.str.starts_with("0.") & (lengths > 1)
+    likely = text.filter(is_padded | (lengths > 15))
+    return likely.filter(likely.str.contains("^(?:0[0-9]+|[0-9]{16,})$"))
 
 
-def is_code(text: pl.Series, padded: pl.Series) -> bool:
+def is_code(text: Column, padded: Column) -> bool:
     """Whether a column holds codes and not amounts, given what `find_code_like` found in it."""
-    if (padded.str.len_bytes() > 15).any():
+    widths = padded.map(lambda cells: cells.str.len_bytes()).value_counts()
+    if (widths["value"] > 15).any():
         return True
-    cells = text.drop_nulls()
     name = _split_words(text.name)
     if _CODE_NAME.search(name):
         return True
-    if _AMOUNT_NAME.search(name) or _share(cells.str.contains("^-[0-9]|[0-9][.,][0-9]")) > _FEW:
+    like_amounts = text.count_where(lambda cells: cells.str.contains("^-[0-9]|[0-9][.,][0-9]"))
+    if _AMOUNT_NAME.search(name) or like_amounts / text.count > _FEW:
         return False
     # Codes have one width, which the zeros fill. Amounts have many.
-    width = max(padded.str.len_bytes().mode())
-    share_at_width = _share(cells.str.len_bytes() == width)
-    padded_values = padded.filter(~padded.str.contains(_ZEROS))
-    if not len(padded_values):
-        return width > 3 and share_at_width == 1  # `00000` for an unknown postal code
+    _, width = max(widths.select("count", "value").rows())
+    share_at_width = text.count_where(lambda cells: cells.str.len_bytes() == width) / text.count
+    padded_values = padded.count_where(lambda cells: ~cells.str.contains(_ZEROS))
+    if not padded_values:
+        return bool(width > 3 and share_at_width == 1)  # `00000` for an unknown postal code
     has_one_width = share_at_width >= (1 - _FEW if width > 3 else 1)
-    return has_one_width or len(padded_values) > _FEW * len(cells)
+    return bool(has_one_width or padded_values > _FEW * text.count)
 
 
 def index_padded_codes(categories: Iterable[str]) -> dict[float, str]:
@@ -70,10 +77,6 @@ def _split_words(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_\d]+", " ", name).strip().lower()
 
 
-def _share(flags: pl.Series) -> float:
-    return float(flags.sum()) / len(flags)
-
-
 class _DayRange(NamedTuple):
     """Where a column of day numbers lies, without its strays."""
 
@@ -82,8 +85,8 @@ class _DayRange(NamedTuple):
     high: int
 
     @classmethod
-    def of(cls, column: pl.Series) -> Self:
-        days = column.str.extract("^(-?[0-9]{1,5})(?:[.,][0-9]+)?$").cast(pl.Int32)
+    def of(cls, column: Column) -> Self:
+        days = column.map(lambda cells: cells.str.extract(_DAY_NUMBER).cast(pl.Int32)).gather()
         return cls(*(int(days.quantile(share) or 0) for share in (0.02, 0.5, 0.98)))
 
     @property
@@ -108,16 +111,15 @@ class DigitDateFinder:
     Excel counts from 1900 and SAS from 1960, so a wrong guess is 60 years out.
     """
 
-    def __init__(self, columns: Iterable[pl.Series], override: str | None) -> None:
+    def __init__(
+        self, names: Iterable[str], read_column: Callable[[str], Column], override: str | None
+    ) -> None:
         self._override = override
-        dated = (
-            column
-            for column in columns
-            if column.dtype == pl.String and is_named_as_day(column.name)
-        )
+        named = map(read_column, filter(is_named_as_day, names))
+        dated = (column for column in named if column.dtype == pl.String)
         self._is_from_excel = any(_DayRange.of(column).fits_only_excel for column in dated)
 
-    def judge(self, text: pl.Series, sample: list[str]) -> DigitDates:
+    def judge(self, text: Column, sample: list[str]) -> DigitDates:
         name, override = text.name, self._override
         if all(re.fullmatch("-?[0-9]{1,5}([.,][0-9]+)?", cell) for cell in sample):
             return self._judge_day_numbers(text)
@@ -132,7 +134,7 @@ class DigitDateFinder:
             date_format, None if override else Notice("ambiguous_date", name, message)
         )
 
-    def _judge_day_numbers(self, text: pl.Series) -> DigitDates:
+    def _judge_day_numbers(self, text: Column) -> DigitDates:
         name = text.name
         if self._override not in DAY_ORIGINS and not is_named_as_day(name):
             return DigitDates(None)

@@ -1,26 +1,31 @@
 """The one reader of columns as a model's inputs, for files, data sets and data frames alike."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from oddsmith.bundle.base import MISSING, BoolArray, FloatArray
 from oddsmith.bundle.categories import CategoryIndex
+from oddsmith.bundle.notation import Notation
 from oddsmith.bundle.variables import Input
 from oddsmith.errors import FieldError, InvalidError, closest, listed, quoted
-from oddsmith.tables.cells import Cells
-from oddsmith.tables.column_types import clean_value_text, parse_dates
 from oddsmith.tables.conventions import Conventions
 from oddsmith.tables.description import ReadOptions
+from oddsmith.tables.file_cells import FileCells, FilePart
 from oddsmith.tables.layout.shifts import SHIFTED_ROW
 from oddsmith.tables.names import tidy_name
 from oddsmith.tables.numbers import parse_numbers
+from oddsmith.tables.simple_columns import clean_value_text, parse_dates
+from oddsmith.tables.streams.column import Column
 
 Fault = tuple[str, BoolArray]
 """Why cells could not be read, and the rows where that is so."""
 SHIFTED_ROW_ERROR = f"The row {SHIFTED_ROW}. Mend it in the file."
+_DTYPES = {"number": pl.Float64, "date": pl.Date}
 
 
 @dataclass(frozen=True)
@@ -37,14 +42,51 @@ class InputColumns:
         return of_rows + [fault for faults in self.faults_by_input.values() for fault in faults]
 
 
-def read_file_inputs(cells: Cells, options: ReadOptions, inputs: Sequence[Input]) -> InputColumns:
-    """Reads a file as the inputs, and notes its decimal mark for writing it back."""
-    names = match_columns(cells.frame.columns, inputs)
-    trained = {names[spec.name]: spec.notation for spec in inputs}
-    frame = blank_rows(cells.frame, cells.is_shifted)
-    conventions = Conventions(frame, options, cells.read_as.separator, trained)
-    cells.record_decisions(decimal=conventions.decimal)
-    return replace(read_inputs(frame, inputs, names, conventions), is_shifted=cells.is_shifted)
+class FileInputReader:
+    """Reads a file's parts as the inputs. Any doubt about the whole is refused before the first."""
+
+    def __init__(self, cells: FileCells, options: ReadOptions, inputs: Sequence[Input]) -> None:
+        self._inputs, self.names = inputs, match_columns(cells.names, inputs)
+        trained = {self.names[spec.name]: spec.notation for spec in inputs}
+        separator = cells.about.read_as.separator
+        conventions = Conventions(
+            cells.names, cells.column, options, separator, trained, cells.is_plain
+        )
+        cells.about.record_decisions(decimal=conventions.decimal)  # for writing it back
+        self._notations = settle_notations(cells.column, inputs, self.names, conventions)
+        self._plain = [
+            self.names[spec.name]
+            for spec in inputs
+            if spec.name in self._notations and _may_be_plain(spec, self._notations[spec.name])
+        ]
+
+    def read(self, part: FilePart) -> InputColumns:
+        numbers = [part.numbers[name].alias(name) for name in self._plain if name in part.numbers]
+        frame = blank_rows(part.frame, part.is_shifted).with_columns(numbers)
+        read = read_inputs(frame, self._inputs, self.names, self._notations)
+        return replace(read, is_shifted=part.is_shifted)
+
+
+def settle_notations(
+    read_column: Callable[[str], Column],
+    inputs: Sequence[Input],
+    names: Mapping[str, str],
+    conventions: Conventions,
+) -> dict[str, Notation]:
+    """How each input's numbers or dates are written here, where they come as text."""
+    notations = {}
+    for spec in (spec for spec in inputs if spec.type != "category"):
+        if (column := read_column(names[spec.name])).dtype == _DTYPES[spec.type]:
+            continue
+        text = column.lazily(partial(_as_clean_text, spec=spec))
+        if spec.type == "date":
+            (date_format, doubt), option = conventions.date_format(text), "date_format"
+            notations[spec.name] = Notation(date_format=date_format)
+        else:
+            (notations[spec.name], doubt), option = conventions.number_notation(text), "decimal"
+        if doubt:  # a warning would do for a data set, but here people are decided on
+            raise InvalidError("ambiguous_file", doubt, option)
+    return notations
 
 
 def blank_rows(frame: pl.DataFrame, rows: BoolArray) -> pl.DataFrame:
@@ -77,16 +119,17 @@ def read_inputs(
     frame: pl.DataFrame,
     inputs: Sequence[Input],
     names: Mapping[str, str],
-    conventions: Conventions | None = None,
+    notations: Mapping[str, Notation] | None = None,
 ) -> InputColumns:
     """Reads each input from its column in `names`, as typed by `simplify_column`.
 
-    Without `conventions`, text is read in the notation of the model's training file.
+    Without `notations`, text is read in the notation of the model's training file.
     """
     columns, faults = {}, {}
     for spec in inputs:
         column = frame[names[spec.name]]
-        columns[spec.name], faults[spec.name] = _read_column(column, spec, conventions)
+        notation = (notations or {}).get(spec.name, spec.notation)
+        columns[spec.name], faults[spec.name] = _read_column(column, spec, notation)
     return InputColumns(columns, faults)
 
 
@@ -95,34 +138,31 @@ def _header_key(name: str) -> str:
 
 
 def _read_column(
-    column: pl.Series, spec: Input, conventions: Conventions | None
+    column: pl.Series, spec: Input, notation: Notation
 ) -> tuple[FloatArray, list[Fault]]:
     if spec.type == "category":
         return _code_categories(column, spec), []
     faults: list[Fault] = []
-    if column.dtype != (pl.Float64 if spec.type == "number" else pl.Date):
-        if column.dtype != pl.String:
-            column = column.cast(pl.String).str.strip_suffix(".0")
-        text = clean_value_text(column, spec.notation.missing)
-        column = _parse_text(text, spec, conventions)
+    if column.dtype != _DTYPES[spec.type]:
+        text = _as_clean_text(column, spec)
+        if spec.type == "date":
+            column = parse_dates(text, notation.date_format)
+        else:
+            column = parse_numbers(text, notation)
         faults = _find_faults(text, column, spec)
     return column.to_physical().cast(pl.Float64).to_numpy(), faults
 
 
-def _parse_text(text: pl.Series, spec: Input, conventions: Conventions | None) -> pl.Series:
-    """The numbers or dates that the cells spell; null where they spell none."""
-    notation, date_format, doubt = spec.notation, spec.notation.date_format, None
-    if spec.type == "date":
-        if conventions:
-            date_format, doubt = conventions.date_format(text)
-        values, option = parse_dates(text, date_format), "date_format"
-    else:
-        if conventions:
-            notation, doubt = conventions.number_notation(text)
-        values, option = parse_numbers(text, notation), "decimal"
-    if doubt:  # a warning would do for a data set, but here people are decided on
-        raise InvalidError("ambiguous_file", doubt, option)
-    return values
+def _may_be_plain(spec: Input, notation: Notation) -> bool:
+    """Whether a cell that programs would read as a number is that number here too."""
+    has_numeric_blanks = any(re.search("[0-9]", word) for word in spec.notation.missing)
+    return spec.type == "number" and notation.decimal == "." and not has_numeric_blanks
+
+
+def _as_clean_text(column: pl.Series, spec: Input) -> pl.Series:
+    if column.dtype != pl.String:
+        column = column.cast(pl.String).str.strip_suffix(".0")
+    return clean_value_text(column, spec.notation.missing)
 
 
 def _find_faults(text: pl.Series, parsed: pl.Series, spec: Input) -> list[Fault]:

@@ -25,11 +25,12 @@ class MarkEvidence:
     """Marks without which some cell is no number: `1,5`, `1.234,56`, `1.234.567`."""
     ambiguous: dict[DecimalMark, str]
     """For each mark, a cell like `1,234` in which it may or may not be the decimal one."""
+    present: set[DecimalMark]
 
 
 def parse_numbers(text: pl.Series, notation: Notation) -> pl.Series:
     """The column-wise twin of `parse_number`: null where a cell is no finite number."""
-    numbers = _parse_plain(text, notation.decimal)
+    numbers = _parse_bare(text, notation.decimal)
     pattern = f"^{number_pattern(notation.decimal, notation.grouped)}$"
     has_trimmings = numbers.is_null() & text.is_not_null()
     if notation.decimal == "," and notation.grouped:
@@ -44,11 +45,24 @@ def parse_numbers(text: pl.Series, notation: Notation) -> pl.Series:
             ignore_nulls=True,
         )
         digits = text.gather(rows).to_frame().select(spelled).to_series()
-        numbers = numbers.scatter(rows, _parse_plain(digits, notation.decimal))
+        numbers = numbers.scatter(rows, _parse_bare(digits, notation.decimal))
     return numbers
 
 
-def _parse_plain(text: pl.Series, decimal: DecimalMark) -> pl.Series:
+class NotPlainError(Exception):
+    pass
+
+
+def parse_plain(cells: pl.Series) -> pl.Series:
+    """The numbers. Every cell must be empty, or a finite number as programs write them."""
+    for tried in (cells.head(100), cells):
+        numbers = tried.cast(pl.Float64, strict=False)
+        if numbers.null_count() > tried.null_count() or not numbers.is_finite().all():
+            raise NotPlainError
+    return numbers
+
+
+def _parse_bare(text: pl.Series, decimal: DecimalMark) -> pl.Series:
     if decimal == ",":
         text = text.str.replace(",", ".", literal=True)
     numbers = text.cast(pl.Float64, strict=False)
@@ -56,16 +70,18 @@ def _parse_plain(text: pl.Series, decimal: DecimalMark) -> pl.Series:
     return numbers if finite.all() else numbers.set((~finite).fill_null(False), None)
 
 
-def weigh_marks(text: pl.Series) -> MarkEvidence:
-    evidence = MarkEvidence(set(), {})
-    holders = {mark: text.str.contains(mark, literal=True) for mark in OTHER_MARK}
-    present = [mark for mark in OTHER_MARK if holders[mark].any()]
+def weigh_marks(text: pl.Series, evidence: MarkEvidence, present: list[DecimalMark]) -> None:
+    """Adds to a column's evidence what some of its cells say, which hold the `present` marks."""
+    evidence.present.update(present)
     for mark in present:
         ambiguous_pattern = rf"^[^0-9.,]*[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}[^0-9.,]*$"
-        marked = text.filter(holders[mark])
         # The first cells usually settle it, which spares a search of the whole column.
-        _add_evidence(marked.head(20).to_list(), mark, ambiguous_pattern, evidence)
-        if present != [mark] or not evidence.proven:
+        for searched in (text.head(1000), text):
+            marked = searched.filter(searched.str.contains(mark, literal=True))
+            _add_evidence(marked.head(20).to_list(), mark, ambiguous_pattern, evidence)
+            if len(marked) >= 20 and evidence.present == {mark} and evidence.proven:
+                break
+        if evidence.present != {mark} or not evidence.proven:
             doubtful = marked.str.contains(ambiguous_pattern)
             for cells in (marked.filter(doubtful), marked.filter(~doubtful)):
                 _add_evidence(
@@ -74,7 +90,6 @@ def weigh_marks(text: pl.Series) -> MarkEvidence:
                     ambiguous_pattern,
                     evidence,
                 )
-    return evidence
 
 
 def _add_evidence(

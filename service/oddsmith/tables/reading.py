@@ -1,16 +1,22 @@
 """Reads any supported file as named cells, and those as a typed table."""
 
 import tempfile
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
+from itertools import chain
 from pathlib import Path
 
-import polars as pl
+import numpy as np
 
 from oddsmith.errors import InvalidError, Notice, OddsmithError
 from oddsmith.settings import Settings
 from oddsmith.tables.cells import Cells, cell_text
-from oddsmith.tables.column_types import ColumnTyper, simplify_column
+from oddsmith.tables.column_types import ColumnTyper
 from oddsmith.tables.containers import is_our_fault, unpack
-from oddsmith.tables.description import FileFormat, ReadOptions, TableInfo, unreadable
+from oddsmith.tables.conventions import Conventions
+from oddsmith.tables.description import ColumnInfo, FileFormat, ReadOptions, TableInfo, unreadable
+from oddsmith.tables.digits import DigitDateFinder
+from oddsmith.tables.file_cells import FileCells
 from oddsmith.tables.formats.delimited import read_delimited
 from oddsmith.tables.formats.records import detect_text_format, read_arff, read_json
 from oddsmith.tables.formats.text import to_utf8
@@ -19,8 +25,12 @@ from oddsmith.tables.formats.workbooks import read_workbook
 from oddsmith.tables.layout.blocks import keep_range
 from oddsmith.tables.layout.cutting import cut_table
 from oddsmith.tables.layout.shifts import SHIFTED_ROW
-from oddsmith.tables.table import Table
+from oddsmith.tables.streams.shelf import Shelf
+from oddsmith.tables.streams.threads import map_in_threads
+from oddsmith.tables.table import ShelvedTable, Table, count_part_rows
 
+Progress = Callable[[float], None]
+"""Is told the share of the work that is done."""
 _WORKBOOKS, _R_FILES = ("xlsx", "xls", "ods"), ("rds", "rdata")
 _GRIDS = ("csv", *_WORKBOOKS)
 _MOST_GRID_CELLS = 1_000_000
@@ -34,118 +44,173 @@ _APPLIES_TO = {
 
 
 def read_table(path: Path, options: ReadOptions, settings: Settings) -> tuple[Table, TableInfo]:
-    cells = read_cells(path, options, settings)
-    cells.as_sent = None  # which frees its memory
-    shifted_rows = cells.drop_shifted()
-    if not cells.frame.height:
+    """The whole table in memory."""
+    shelved, info = shelve_table(path, options, settings)
+    return shelved.gather(), info
+
+
+def shelve_table(
+    path: Path, options: ReadOptions, settings: Settings, progress: Progress = lambda _: None
+) -> tuple[ShelvedTable, TableInfo]:
+    """The table in temporary files beside `path`, if it is long."""
+    cells = read_cells(path, options, settings, lambda share: progress(share / 2))
+    about, rows = cells.about, len(cells) - len(cells.shifted_positions)
+    if not rows:
         raise unreadable("Every row of the table is shifted.", "Set `separator` or `header_row`.")
-    if cells.index_column:
-        cells.frame = cells.frame.drop(cells.index_column)
-        cells.warn("index_column", "A column of row numbers with no name was left out.")
-    if cells.frame.width < 2:
+    names = [name for name in cells.names if name != about.index_column]
+    if about.index_column:
+        about.warn("index_column", "A column of row numbers with no name was left out.")
+    if len(names) < 2:
         raise unreadable(
             "The file has one column, and a data set needs a target and inputs.",
             "If it has more, set `separator`.",
         )
-    typer = ColumnTyper(cells, options)
-    columns, infos = [], []
-    for name in cells.frame.columns:
-        # Each column of text is let go as soon as it is typed.
-        values, info = typer.infer_type(cells.frame.drop_in_place(name))
-        columns.append(values.alias(name))
+    conventions = Conventions(
+        names, cells.column, options, about.read_as.separator, is_plain=cells.is_plain
+    )
+    digit_dates = DigitDateFinder(names, cells.column, options.date_format)
+    part_rows = count_part_rows(len(names))
+    shelf = Shelf(
+        path.parent, [min(part_rows, rows - start) for start in range(0, rows, part_rows)]
+    )
+
+    def type_column(position: int) -> tuple[ColumnInfo, list[Notice]]:
+        typer = ColumnTyper(cells, options, conventions, digit_dates)
+        typed = typer.infer_type(cells.column(names[position]))
+        shelf.add_column(position, typed.values)
+        return typed.info, typer.notices
+
+    infos = []
+    for info, notices in map_in_threads(type_column, range(len(names))):
         infos.append(info)
-    if cells.read_as.format in _GRIDS:
+        about.notices += notices
+        if info.notation.date_format:
+            about.record_decisions(date_format=info.notation.date_format)
+        progress((1 + len(infos) / len(names)) / 2)
+    if about.read_as.format in _GRIDS:
         has_decimal_commas = any(
             info.type == "number" and info.notation.decimal == "," for info in infos
         )
-        cells.record_decisions(decimal="," if has_decimal_commas else ".")
-    table = Table(pl.DataFrame(columns), infos=tuple(infos))
-    notices = tuple(cells.notices)
-    return table, TableInfo(
-        rows=len(table),
-        columns=table.infos,
-        read_as=cells.read_as,
-        warnings=notices,
-        shifted_rows=shifted_rows,
+        about.record_decisions(decimal="," if has_decimal_commas else ".")
+    return ShelvedTable(shelf, infos=tuple(infos)), TableInfo(
+        rows=rows,
+        columns=tuple(infos),
+        read_as=about.read_as,
+        warnings=tuple(about.notices),
+        shifted_rows=cells.shifted_rows,
     )
 
 
-def read_cells(path: Path, options: ReadOptions, settings: Settings) -> Cells:
+def read_cells(
+    path: Path, options: ReadOptions, settings: Settings, progress: Progress = lambda _: None
+) -> FileCells:
     """The table's cells under their names, as text or in the file's own types."""
-    cells = _read_uncut(path, options, settings)
-    if cells.read_as.format in _GRIDS:
-        cut_table(cells, options)
-    else:
-        cells.as_sent = cells.frame if cells.read_as.format == "parquet" else None
-        cells.frame = pl.DataFrame([simplify_column(column) for column in cells.frame])
-    if not cells.frame.height:
+
+    def report(part: Cells) -> Cells:
+        progress(part.share_read)
+        return part
+
+    with closing(_read_uncut(path, options, settings)) as uncut:
+        parts = map(report, uncut)
+        if (first := next(parts, None)) is None:
+            raise unreadable("The file has no rows.", "Upload a table with at least one.")
+        if first.read_as.format in _GRIDS:
+            return cut_table(chain([first], parts), options, path.parent)
+        shelf, row_numbers = Shelf(path.parent), []
+        for about in chain([first], parts):  # of which the last knows every column
+            shelf.add_part(about.frame)
+            row_numbers.append(about.row_numbers)
+    if not len(shelf):
         raise unreadable("The file has no rows.", "Upload a table with at least one.")
-    return cells
+    about.frame = about.frame.clear()
+    about.index_column = first.index_column if first.index_column in about.frame.columns else None
+    positions = {name: position for position, name in enumerate(about.frame.columns)}
+    return FileCells(about, shelf, positions, np.concatenate(row_numbers), is_simple=False)
 
 
 def read_grid(
     path: Path, options: ReadOptions, settings: Settings
 ) -> tuple[list[list[str]], list[Notice]]:
     """Every row of a small file as trimmed text, the header and titles too."""
-    cells = _read_uncut(path, options, settings)
-    if cells.is_shifted.any():
-        raise unreadable(f"Row {cells.shifted_row_numbers[0]} {SHIFTED_ROW}.", "Mend it.")
-    if options.cell_range:
-        keep_range(cells, options.cell_range)
-    if cells.frame.height * cells.frame.width > _MOST_GRID_CELLS:
-        raise unreadable("The file is too large to be a model.", "Send loans to /v1/datasets.")
+    with closing(_read_uncut(path, options, settings)) as parts:
+        if (cells := next(parts, None)) is None:
+            return [], []
+        if len(cells.shifted_row_numbers):
+            raise unreadable(f"Row {cells.shifted_row_numbers[0]} {SHIFTED_ROW}.", "Mend it.")
+        while True:
+            if options.cell_range:
+                keep_range(cells, options.cell_range)
+            if cells.frame.height * cells.frame.width > _MOST_GRID_CELLS:
+                raise unreadable(
+                    "The file is too large to be a model.", "Send loans to /v1/datasets."
+                )
+            if (later := next(parts, None)) is None:
+                break
+            cells.extend(later)
+    if options.cell_range and not any(column.count() for column in cells.frame):
+        raise unreadable(f"There is nothing in {options.cell_range}.", "Check `cell_range`.")
     header = [] if cells.read_as.format in _GRIDS else [cells.frame.columns]
     rows = [[(cell_text(cell) or "").strip() for cell in row] for row in cells.frame.iter_rows()]
     return header + rows, cells.notices
 
 
-def _read_uncut(path: Path, options: ReadOptions, settings: Settings) -> Cells:
-    """The file's cells, with any titles, header and notes still among them."""
+def _read_uncut(path: Path, options: ReadOptions, settings: Settings) -> Generator[Cells]:
+    """The file's parts, with any titles, header and notes still among their cells."""
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=path.name) as scratch:
         try:
             unpacked = unpack(path, Path(scratch), settings.max_unpacked_bytes, options.table)
             if unpacked.member:
                 options = options.replaced(table=None)  # it has made its choice
-            cells = _parse(unpacked.path, unpacked.format, Path(scratch), options, settings)
-        except (OddsmithError, MemoryError, KeyboardInterrupt, SystemExit):
+            for cells in _parse(unpacked.path, unpacked.format, Path(scratch), options, settings):
+                table = unpacked.member or cells.read_as.table
+                cells.record_decisions(compression=unpacked.compression, table=table)
+                _check_options(options, cells.read_as.format)
+                yield cells
+        except (OddsmithError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
             raise
         except BaseException as error:
             if is_our_fault(error):
                 raise
             # Each parser fails in ways of its own, and a panic in Rust is not an Exception.
             raise unreadable("The file is damaged or cut short.") from error
-    cells.record_decisions(
-        compression=unpacked.compression, table=unpacked.member or cells.read_as.table
-    )
+
+
+def _check_options(options: ReadOptions, kind: FileFormat) -> None:
     for option, formats in _APPLIES_TO.items():
-        if getattr(options, option) is not None and cells.read_as.format not in formats:
-            detail = f"The file is {cells.read_as.format}, which has no `{option}`. Leave it out."
+        if getattr(options, option) is not None and kind not in formats:
+            detail = f"The file is {kind}, which has no `{option}`. Leave it out."
             raise InvalidError("invalid_option", detail, option)
-    return cells
 
 
 def _parse(
     path: Path, kind: FileFormat | None, scratch: Path, options: ReadOptions, settings: Settings
-) -> Cells:
+) -> Iterable[Cells]:
     if kind == "parquet":
         return read_parquet(path, settings)
     if kind in ("rds", "rdata"):
         from oddsmith.tables.formats.r_data import read_r_data  # its library loads pandas
 
-        return read_r_data(path, kind, options, settings)
+        return [read_r_data(path, kind, options, settings)]
     if kind in ("xlsx", "xls", "ods"):
-        return read_workbook(path, kind, options.sheet, settings.max_columns)
+        return [read_workbook(path, kind, options.sheet, settings.max_columns)]
     if kind is not None:
         return read_statistical(path, kind, options.encoding, settings)
-    text = scratch / "text"
+    return _parse_text(path, scratch / "text", options, settings)
+
+
+def _parse_text(
+    path: Path, text: Path, options: ReadOptions, settings: Settings
+) -> Iterator[Cells]:
     encoding, notices = to_utf8(path, text, options.encoding)
+    parts: Iterable[Cells]
     match kind := detect_text_format(text):
         case "csv":
-            cells = read_delimited(text, options.separator, settings.max_columns)
+            parts = read_delimited(text, options.separator, settings.max_columns)
         case "arff":
-            cells = read_arff(text, settings.max_columns)
+            parts = [read_arff(text, settings.max_columns)]
         case _:
-            cells = read_json(text, kind, options.table, settings)
-    cells.record_decisions(encoding=encoding)
-    cells.notices[:0] = notices
-    return cells
+            parts = read_json(text, kind, options.table, settings)
+    for cells in parts:
+        cells.record_decisions(encoding=encoding)
+        cells.notices[:0] = notices
+        yield cells

@@ -15,6 +15,9 @@ from oddsmith.bundle.base import UNSEEN, FloatArray, number_text
 from oddsmith.bundle.categories import category_key
 from oddsmith.errors import InvalidError, Notice, quoted, suggestion
 from oddsmith.tables.description import ColumnInfo
+from oddsmith.tables.streams.column import Column
+from oddsmith.tables.streams.shelf import Shelf
+from oddsmith.tables.streams.threads import map_in_threads
 
 _PART_CELLS, _FEWEST_PART_ROWS = 2_000_000, 2_000
 
@@ -64,8 +67,7 @@ class Table(Heading):
         return self.frame.height
 
     def numbers(self, name: str) -> FloatArray:
-        """Numbers, days since 1970, or 0 and 1; NaN where missing."""
-        return self.frame[name].to_physical().cast(pl.Float64).to_numpy()
+        return as_floats(self.frame[name])
 
     def codes(self, name: str, labels: Sequence[str]) -> FloatArray:
         """Any column as positions among these labels; NaN where missing, and -1 for others."""
@@ -77,43 +79,63 @@ class Table(Heading):
         )
         return coded.cast(pl.Float64).to_numpy()
 
-    def most_frequent(self, name: str, limit: int) -> tuple[int, list[tuple[str, int]]]:
-        """The number of distinct values, and the commonest with their counts."""
-        counts = self.counts(name)
-        return counts.height, [
-            (self.label(name, value), count) for value, count in counts.head(limit).iter_rows()
-        ]
-
-    def counts(self, name: str) -> pl.DataFrame:
-        counts = self.frame[name].alias("value").drop_nulls().value_counts()
-        return counts.sort("count", "value", descending=[True, False])
-
-    @property
-    def part_rows(self) -> int:
-        return max(_PART_CELLS // self.frame.width, _FEWEST_PART_ROWS)
-
-    def parts(self) -> Iterator[bytes]:
-        for rows in self.frame.iter_slices(self.part_rows):
-            buffer = io.BytesIO()
-            rows.write_parquet(buffer, compression="lz4", statistics=False)
-            yield buffer.getvalue()
+    def column(self, name: str) -> Column:
+        return Column.of(self.frame[name])
 
     @classmethod
     def from_parts(cls, parts: Iterable[bytes], infos: Sequence[ColumnInfo]) -> Self:
         frames = [pl.read_parquet(part) for part in parts]
         return cls(pl.concat(frames) if frames else pl.DataFrame(), infos=tuple(infos))
 
+
+@dataclass(frozen=True)
+class ShelvedTable(Heading):
+    """A table of any length, in parts of `count_part_rows`."""
+
+    shelf: Shelf
+
+    def __len__(self) -> int:
+        return len(self.shelf)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.names)}
+
+    def column(self, name: str) -> Column:
+        return self.shelf.column(self._positions[name], name)
+
+    def gather(self) -> Table:
+        return Table(pl.concat(self.shelf.parts(self._positions), rechunk=True), infos=self.infos)
+
+    def parts(self) -> Iterator[bytes]:
+        """Each as Parquet."""
+
+        def encode(rows: pl.DataFrame) -> bytes:
+            buffer = io.BytesIO()
+            rows.write_parquet(buffer, compression="lz4", statistics=False)
+            return buffer.getvalue()
+
+        return map_in_threads(encode, self.shelf.parts(self._positions))
+
     def digest(self) -> str:
         """SHA-256 of the names, types and values, and so the same whatever the file's format."""
         digest = hashlib.sha256()
         for info in self.infos:
             digest.update(orjson.dumps([info.name, info.type, len(self)]))
-            if info.type == "text":
-                for rows in self.frame[[info.name]].iter_slices(100_000):
-                    digest.update(
-                        rows.to_series().fill_null("").str.join("\0").item().encode() + b"\0"
-                    )
-            else:
-                values = np.nan_to_num(self.numbers(info.name) + 0.0, nan=np.inf)
-                digest.update(values.astype("<f8").data)
+            for cells in self.column(info.name):
+                if info.type == "text":
+                    digest.update(cells.fill_null("").str.join("\0").item().encode() + b"\0")
+                else:
+                    values = as_floats(cells) + 0.0
+                    values[np.isnan(values)] = np.inf
+                    digest.update(values.astype("<f8", copy=False).data)
         return digest.hexdigest()
+
+
+def count_part_rows(columns: int) -> int:
+    return max(_PART_CELLS // columns, _FEWEST_PART_ROWS)
+
+
+def as_floats(cells: pl.Series) -> FloatArray:
+    """Numbers, days since 1970, or 0 and 1; NaN where missing."""
+    return cells.to_physical().cast(pl.Float64).to_numpy()

@@ -1,22 +1,37 @@
 """Writes a table back in the format that it came in, or as CSV where we cannot write that one."""
 
-import codecs
+import io
 import re
-from collections.abc import Iterator
+import shutil
+import tempfile
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
+from functools import reduce
+from itertools import chain
+from operator import or_
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from oddsmith.bundle.notation import PLAIN_NUMBER, number_pattern
-from oddsmith.tables.cells import Cells, cell_text
+from oddsmith.tables.cells import cell_text
 from oddsmith.tables.description import ReadAs
+from oddsmith.tables.file_cells import FileCells, FilePart
+from oddsmith.tables.streams.column import Column
 
-_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_MEDIA_TYPES = {
+    "parquet": "application/vnd.apache.parquet",
+    "json": "application/json",
+    "jsonl": "application/x-ndjson",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+_PIECE_BYTES = 8 << 20
+_PLAIN_CSV = ReadAs(format="csv")
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 # What a spreadsheet would run when it opens a CSV file. A negative number is harmless.
-_FORMULA = r"^[=+\-@\t\r]"
+_FORMULA_STARTS = "=+-@\t\r"
 _HARMLESS = f"^(?:-+|{PLAIN_NUMBER}|{number_pattern('.', True)}|{number_pattern(',', True)})$"
 _CANONICAL_NUMBER = r"^-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?(?:e[-+][0-9]{1,2})?$"
 
@@ -27,36 +42,87 @@ class WrittenFormat:
     extension: str
 
 
-def write_like(cells: Cells, results: pl.DataFrame, path: Path) -> WrittenFormat:
-    """Writes the file's columns, with the results beside them, in the file's format."""
-    read_as, original = cells.read_as, cells.frame if cells.as_sent is None else cells.as_sent
-    if read_as.format in ("json", "jsonl"):
-        original = pl.DataFrame(
-            [
-                column if column.name in cells.quoted_columns else _restore_json_type(column)
-                for column in original
-            ]
+class FileWriter:
+    """Writes a file's columns, with results beside them, in the file's format.
+
+    Parts may be encoded in any order and in any thread, and are then written in theirs.
+    """
+
+    def __init__(self, cells: FileCells, path: Path) -> None:
+        self._path, self._read_as = path, cells.about.read_as
+        self._kind = self._read_as.format
+        self._encoding = (self._read_as.encoding if self._kind == "csv" else None) or "utf-8"
+        self._json_types: dict[str, type[pl.DataType]] = {}
+        if self._kind in ("json", "jsonl"):
+            unquoted = (name for name in cells.names if name not in cells.about.quoted_columns)
+            self._json_types = {name: _find_json_type(cells.column(name)) for name in unquoted}
+        elif self._kind != "parquet" and (self._kind != "xlsx" or len(cells) >= _SHEET_ROWS):
+            self._kind = "csv"
+
+    def encode(self, part: FilePart, results: pl.DataFrame) -> bytes | pl.DataFrame:
+        original = part.as_sent if self._kind == "parquet" else part.frame
+        original = original.with_columns(
+            pl.col(name) == "true" if dtype == pl.Boolean else pl.col(name).cast(dtype)
+            for name, dtype in self._json_types.items()
         )
-    frame = join_results(original, results)
-    match read_as.format:
-        case "parquet":
-            frame.write_parquet(path)
-            return WrittenFormat("application/vnd.apache.parquet", "parquet")
-        case "json":
-            frame.write_json(path)
-            return WrittenFormat("application/json", "json")
-        case "jsonl":
-            frame.write_ndjson(path)
-            return WrittenFormat("application/x-ndjson", "jsonl")
-        case "xlsx" if frame.height < _SHEET_ROWS and frame.width <= _SHEET_COLUMNS:
-            _write_xlsx(frame, read_as.sheet, path)
-            return WrittenFormat(_XLSX, "xlsx")
-    encoding = (read_as.encoding if read_as.format == "csv" else None) or "utf-8"
-    try:
-        _write_csv(frame, read_as, encoding, path)
-    except UnicodeEncodeError:  # a grade or a message that the file's code page cannot spell
-        _write_csv(frame, read_as, encoding := "utf-8-sig", path)
-    return WrittenFormat(f"text/csv; charset={encoding.removesuffix('-sig')}", "csv")
+        frame, content = join_results(original, results), io.BytesIO()
+        match self._kind:
+            case "parquet" | "xlsx":
+                return frame
+            case "json":
+                frame.write_json(content)
+                return b"," * bool(part.first_row) + content.getvalue()[1:-1]
+            case "jsonl":
+                frame.write_ndjson(content)
+                return content.getvalue()
+        return encode_csv(frame, not part.first_row, self._read_as, harmless=part.numbers)
+
+    def assemble(self, encoded: Iterable[Any]) -> Iterator[bytes]:
+        """The file's bytes, in pieces. Once they are read, `format` says what they are."""
+        if self._kind == "xlsx" and (frame := pl.concat(encoded)).width > _SHEET_COLUMNS:
+            self._kind, encoded = "csv", [encode_csv(frame, read_as=self._read_as)]
+        if self._kind == "parquet":
+            _write_parquet(encoded, self._path)
+        elif self._kind == "xlsx":
+            _write_xlsx(frame, self._read_as.sheet, self._path)
+        elif self._encoding == "utf-8":
+            yield from chain([b"["], encoded, [b"]"]) if self._kind == "json" else encoded
+            return
+        else:
+            self._write_recoded(encoded)
+        with self._path.open("rb") as file:
+            yield from iter(lambda: file.read(_PIECE_BYTES), b"")
+
+    def _write_recoded(self, encoded: Iterable[bytes]) -> None:
+        with (in_utf8 := self._path.with_suffix(".utf8")).open("wb") as file:
+            file.writelines(encoded)
+        try:
+            _recode(in_utf8, self._path, self._encoding)
+        except UnicodeEncodeError:  # a grade or a message that the file's code page cannot spell
+            self._encoding = "utf-8-sig"
+            _recode(in_utf8, self._path, self._encoding)
+
+    @property
+    def format(self) -> WrittenFormat:
+        csv = f"text/csv; charset={self._encoding.removesuffix('-sig')}"
+        return WrittenFormat(_MEDIA_TYPES.get(self._kind, csv), self._kind)
+
+
+def _write_parquet(frames: Iterable[pl.DataFrame], path: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=path.name) as folder:
+        pieces = []
+        for number, frame in enumerate(frames):
+            pieces.append(Path(folder, str(number)))
+            frame.write_parquet(pieces[-1], compression="lz4", statistics=False)
+        pl.scan_parquet(pieces, glob=False).sink_parquet(path)
+
+
+def _recode(in_utf8: Path, path: Path, encoding: str) -> None:
+    with (
+        in_utf8.open(encoding="utf-8", newline="") as source,
+        path.open("w", encoding=encoding, newline="") as target,
+    ):
+        shutil.copyfileobj(source, target, 1 << 20)
 
 
 def join_results(original: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
@@ -69,57 +135,50 @@ def join_results(original: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
     return original.rename(renamed).hstack(results)
 
 
-def _restore_json_type(column: pl.Series) -> pl.Series:
-    """JSON's numbers or truth values, back from text."""
-    if not column.count():
-        return column
-    if column.drop_nulls().is_in(["true", "false"]).all():
-        return column == "true"
-    numbers = column.cast(
-        pl.Float64 if column.str.contains("[.e]").any() else pl.Int64, strict=False
-    )
-    return numbers if numbers.count() == column.count() else column
+def _find_json_type(column: Column) -> type[pl.DataType]:
+    """Whether a column's text stands for JSON's numbers or truth values."""
+    if not column.count:
+        return pl.String
+    if not column.any(lambda cells: ~cells.is_in(["true", "false"])):
+        return pl.Boolean
+    dtype = pl.Float64 if column.any(lambda cells: cells.str.contains("[.e]")) else pl.Int64
+    numbers = column.map(lambda cells: cells.cast(dtype, strict=False))
+    return dtype if numbers.count == column.count else pl.String
 
 
 def _defuse_formulas(text: pl.Series) -> pl.Series:
     """Puts an apostrophe before text that a spreadsheet would run."""
-    risky = text.str.contains(_FORMULA) & ~text.str.contains(_HARMLESS)
-    return text.zip_with(~risky.fill_null(False), "'" + text) if risky.any() else text
+    suspects = reduce(or_, map(text.str.starts_with, _FORMULA_STARTS)).arg_true()
+    risky = suspects.filter(~text.gather(suspects).str.contains(_HARMLESS))
+    return text.clone().scatter(risky, "'" + text.gather(risky)) if len(risky) else text
 
 
-def encode_csv(frame: pl.DataFrame, has_header: bool = True) -> bytes:
-    header, *rows = _encode_csv(frame, ReadAs(format="csv"), "utf-8")
-    return b"".join([header * has_header, *rows])
+def encode_csv(
+    frame: pl.DataFrame,
+    has_header: bool = True,
+    read_as: ReadAs = _PLAIN_CSV,
+    harmless: Container[str] = (),
+) -> bytes:
+    """In UTF-8, with the separator and decimal mark of `read_as`.
 
-
-def _write_csv(frame: pl.DataFrame, read_as: ReadAs, encoding: str, path: Path) -> None:
-    with path.open("wb") as file:
-        file.writelines(_encode_csv(frame, read_as, encoding))
-
-
-def _encode_csv(frame: pl.DataFrame, read_as: ReadAs, encoding: str) -> Iterator[bytes]:
-    separator = read_as.separator or ("," if read_as.decimal != "," else ";")
-    header = pl.DataFrame([_defuse_formulas(pl.Series(name, [name])) for name in frame.columns])
-
-    def pieces() -> Iterator[pl.DataFrame]:
-        yield header
-        for rows in frame.iter_slices(max(2_000_000 // frame.width, 1)):
-            yield pl.DataFrame(
-                [
-                    _defuse_formulas(column) if column.dtype == pl.String else column
-                    for column in rows
-                ]
-            )
-
-    encoder = codecs.getincrementalencoder(encoding)()
-    for piece in pieces():
-        text = piece.write_csv(
+    The `harmless` columns are known to hold only numbers.
+    """
+    separator, content = read_as.separator or ("," if read_as.decimal != "," else ";"), io.BytesIO()
+    header = pl.DataFrame([pl.Series(name, [name]) for name in frame.columns])
+    for rows in (header, frame) if has_header else (frame,):
+        spared = harmless if rows is frame else ()
+        defused = [
+            cells if cells.dtype != pl.String or cells.name in spared else _defuse_formulas(cells)
+            for cells in rows
+        ]
+        pl.DataFrame(defused).write_csv(
+            content,
             include_header=False,
             separator=separator,
             decimal_comma=read_as.decimal == ",",
             null_value='""' if separator == " " else "",
         )
-        yield encoder.encode(text)
+    return content.getvalue()
 
 
 def _write_xlsx(frame: pl.DataFrame, sheet_name: str | None, path: Path) -> None:

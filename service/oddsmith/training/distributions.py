@@ -13,7 +13,7 @@ from oddsmith.bundle.variables import Variable
 from oddsmith.documents.summary import Characteristic, ScoreBands, ScorecardBin, Summary
 from oddsmith.measures.figures import InputStability, Shift, Stability
 from oddsmith.measures.ranking import Ranking
-from oddsmith.measures.stability import shifts, stability_index
+from oddsmith.measures.stability import Spread, shifts, stability_index
 from oddsmith.numerics.bins.edges import fine_edges
 from oddsmith.numerics.parts import Parts, total
 from oddsmith.numerics.weighted import evenly_spaced
@@ -97,24 +97,42 @@ def measure_stability(
     sample: Sample, totals: Ranking, bundle: Bundle, trained: Summary
 ) -> Stability | None:
     """How far the scores and inputs have moved since training; None if it left no record."""
-    bins: tuple[Shift, ...] = ()
+    by_band: FloatArray = np.zeros(0)
     if bands := trained.score_bands:
         scores, mass = _uncalibrated_scores(sample, bundle, totals)
+        band_of_score = range_positions(bands.edges, scores)
+        by_band = np.bincount(band_of_score, mass, len(bands.shares)).astype(np.float64)
+    by_bin, by_category, loans_by_category = {}, {}, {}
+    for recorded in trained.recorded_inputs:
+        name, variable = recorded.feature, bundle.variables[recorded.feature]
+        positions = positions_in(sample, variable, recorded.bins)
+        by_bin[name] = _sum_by_bin(
+            positions, sample.parts.map(sample.population), len(recorded.bins)
+        )
+        if trained.category_shares.get(name):
+            by_category[name] = sample.category_sums(variable, sample.population)
+            loans_by_category[name] = sample.category_counts(variable)
+    spread = Spread(by_band, by_bin, by_category, loans_by_category)
+    return compare_with_training(spread, bundle, trained)
+
+
+def compare_with_training(spread: Spread, bundle: Bundle, trained: Summary) -> Stability | None:
+    """The stability of loans that are counted already; None if training left no record."""
+    bins: tuple[Shift, ...] = ()
+    if bands := trained.score_bands:
         size = len(bands.shares)
-        actual = np.bincount(range_positions(bands.edges, scores), mass, size).astype(np.float64)
-        bins = shifts([f"band {k + 1} of {size}" for k in range(size)], bands.shares, actual)
+        labels = [f"band {k + 1} of {size}" for k in range(size)]
+        bins = shifts(labels, bands.shares, spread.by_band)
     elif not trained.distributions:
         return None
     inputs = []
-    for recorded in trained.distributions or trained.scorecard or ():
+    for recorded in trained.recorded_inputs:
         variable, bins_then = bundle.variables[recorded.feature], recorded.bins
-        positions = positions_in(sample, variable, bins_then)
-        actual = _sum_by_bin(positions, sample.parts.map(sample.population), len(bins_then))
         labels, expected = [b.label for b in bins_then], [b.share or 0.0 for b in bins_then]
         if shares := trained.category_shares.get(variable.name):
-            input_shifts = _category_shifts(sample, variable, bins_then, np.array(shares), actual)
+            input_shifts = _category_shifts(spread, variable, bins_then, np.array(shares))
         else:
-            input_shifts = shifts(labels, expected, actual)
+            input_shifts = shifts(labels, expected, spread.by_bin[variable.name])
         inputs.append(
             InputStability(
                 feature=recorded.feature, psi=stability_index(input_shifts), bins=input_shifts
@@ -135,20 +153,16 @@ def learn_category_shares(sample: Sample, bundle: Bundle) -> dict[str, tuple[flo
 
 
 def _category_shifts(
-    sample: Sample,
-    variable: Variable,
-    bins: Sequence[ScorecardBin],
-    shares_then: FloatArray,
-    mass_by_bin: FloatArray,
+    spread: Spread, variable: Variable, bins: Sequence[ScorecardBin], shares_then: FloatArray
 ) -> tuple[Shift, ...]:
     """Each category that is sizeable then or now, and the rest in the bins that held them.
 
     Comparing every small category by itself would turn their sampling noise into a shift.
     """
-    mass = sample.category_sums(variable, sample.population)
+    mass, mass_by_bin = spread.by_category[variable.name], spread.by_bin[variable.name]
     shares_then = np.pad(shares_then, (0, len(mass) - len(shares_then)))  # rules add categories
     is_common_now = (mass >= _SIZEABLE_SHARE * mass_by_bin.sum()) & (
-        sample.category_counts(variable) >= _SIZEABLE_LOANS
+        spread.loans_by_category[variable.name] >= _SIZEABLE_LOANS
     )
     apart = np.flatnonzero((shares_then >= _SIZEABLE_SHARE) | is_common_now)
     holders = BinFinder(bins, variable).many(apart.astype(np.float64))

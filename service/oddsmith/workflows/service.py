@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from oddsmith.jobs.queue import Queue
@@ -66,15 +67,16 @@ class Service:
                 yield
 
     def _list_upkeep(self) -> list[Chore]:
-        sweep_seconds = min(_HOUR, 8640 * (self.settings.decision_retention_days or 1))
+        keeper, retention_days = self.log.keeper, self.settings.decision_retention_days
+        sweep = partial(keeper.delete_expired, retention_days)
+        sweep_seconds = min(_HOUR, 8640 * (retention_days or 1))
         return [
             Chore("keys", "Following changes to keys", self.keyring.refresh, 0.5),
             Chore("models", "Following promotions", self.models.refresh, 0.5),
             Chore("spool", "Syncing the spool", self.log.spool.seal, 1.0),
-            Chore("set_aside", "Retrying set-aside decisions", self.log.retry_set_aside, _HOUR),
-            Chore(
-                "retention", "Deleting expired decisions", self.log.delete_expired, sweep_seconds
-            ),
+            Chore("set_aside", "Retrying set-aside decisions", keeper.retry_set_aside, _HOUR),
+            Chore("packing", "Packing decisions", keeper.pack_for_a_moment, 1.0),
+            Chore("retention", "Deleting expired decisions", sweep, sweep_seconds),
             Chore("scrub", "Emptying the write-ahead log", self.database.scrub, 1.0),
         ]
 

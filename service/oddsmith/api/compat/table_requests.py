@@ -4,14 +4,14 @@ Neither has an answer for one bad row, so one refuses the whole request.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from oddsmith.api.requests.bodies import validate_document
 from oddsmith.api.routes.scoring import check_batch_size
 from oddsmith.bundle.base import number_text
 from oddsmith.errors import InvalidError, LimitError, counted
 from oddsmith.settings import Settings
-from oddsmith.workflows.live.answers import Applicant, Decision, decide
+from oddsmith.workflows.live.answers import Applicant, Decision
 from oddsmith.workflows.live.decision_log import Call
 from oddsmith.workflows.live.loaded_models import LoadedVersion
 from oddsmith.workflows.service import Service
@@ -28,7 +28,7 @@ def decide_rows(service: Service, call: Call, loaded: LoadedVersion, rows: Rows)
     """Scores and logs all rows, or none. A column `id` that is no input is their reference."""
     check_batch_size(rows.size, service.settings)
     has_reference = "id" not in loaded.input_names
-    answers = []
+    pending = []
     for number, row in enumerate(rows.records, start=1):
         # These protocols come from data frames, where NaN is the missing value.
         features = {name: None if value != value else value for name, value in row.items()}
@@ -36,15 +36,13 @@ def decide_rows(service: Service, call: Call, loaded: LoadedVersion, rows: Rows)
             reference = features.get("id") if has_reference else None
             reference = number_text(reference) if isinstance(reference, float) else reference
             applicant = validate_document(Applicant, {"id": reference, "features": features})
-            answers.append((applicant, decide(loaded, applicant)))
+            pending.append(service.log.decide(loaded, call, applicant))
         except InvalidError as error:
             raise InvalidError(
                 error.code, f"Row {number}: {error.detail}", errors=error.errors
             ) from None
-    service.log.commit(
-        [service.log.prepare(loaded, call, applicant, answer) for applicant, answer in answers]
-    )
-    return [answer for _, answer in answers]
+    service.log.commit(pending)
+    return [cast(Decision, logged.answer) for logged in pending]
 
 
 def check_width(columns: int, settings: Settings) -> None:

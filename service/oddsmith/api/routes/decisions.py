@@ -20,7 +20,7 @@ from oddsmith.api.routes.datasets import FileQuery
 from oddsmith.api.routes.jobs import DEFAULT_WAIT, STILL_RUNNING, Seconds, answer_created, run_job
 from oddsmith.bundle.base import Frozen
 from oddsmith.names import NAME_PATTERN
-from oddsmith.registry.decisions import LoggedDecision
+from oddsmith.registry.log.rows import LoggedDecision
 from oddsmith.workflows.governance import erasure, replay, underwriting
 from oddsmith.workflows.governance.replay import Replay
 from oddsmith.workflows.live.loaded_models import PRODUCTION

@@ -77,9 +77,7 @@ def score(
 ) -> Response:
     """One applicant's PD, points, grade, decision and reasons."""
     loaded = service.models.reach(call.caller, name, version)
-    return json_response(
-        service.log.record(loaded, call, applicant, answers.decide(loaded, applicant))
-    )
+    return json_response(service.log.record(service.log.decide(loaded, call, applicant)))
 
 
 @router.post("/v1/models/{name}/marginal-effects", response_model=EffectsAnswer)
@@ -93,9 +91,8 @@ def marginal_effects(
 ) -> Response:
     """How the PD responds to each raw input."""
     loaded = service.models.reach(call.caller, name, version)
-    return json_response(
-        service.log.record(loaded, call, request, answers.effects(loaded, request))
-    )
+    pending = service.log.prepare(loaded, call, request, answers.effects(loaded, request))
+    return json_response(service.log.record(pending))
 
 
 @router.post("/v1/models/{name}/scenarios", response_model=ScenariosAnswer)
@@ -109,9 +106,8 @@ def scenarios(
 ) -> Response:
     """The PD under each of some changes to the applicant."""
     loaded = service.models.reach(call.caller, name, version)
-    return json_response(
-        service.log.record(loaded, call, request, answers.scenarios(loaded, request))
-    )
+    pending = service.log.prepare(loaded, call, request, answers.scenarios(loaded, request))
+    return json_response(service.log.record(pending))
 
 
 @router.post("/v1/models/{name}/goal-seek", response_model=GoalAnswer)
@@ -125,7 +121,8 @@ def goal_seek(
 ) -> Response:
     """The smallest change that takes the PD to a target."""
     loaded = service.models.reach(call.caller, name, version)
-    return json_response(service.log.record(loaded, call, request, answers.goal(loaded, request)))
+    pending = service.log.prepare(loaded, call, request, answers.goal(loaded, request))
+    return json_response(service.log.record(pending))
 
 
 @router.post(
@@ -222,8 +219,7 @@ async def _score_applicants(
             if is_brief:
                 _refuse_cheaply(loaded, row)
             applicant = validate_document(Applicant, row)
-            decision = answers.decide(loaded, applicant)
-            results += service.log.record(loaded, call, applicant, decision, purpose)
+            results += service.log.record(service.log.decide(loaded, call, applicant, purpose))
         except InvalidError as error:
             fault_count += len(error.errors)
             results += _encode_refusal(row, error, is_brief)

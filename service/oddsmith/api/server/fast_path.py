@@ -33,8 +33,9 @@ from oddsmith.workflows.service import Service
 
 log = logging.getLogger(__name__)
 
-_ACTIONS: dict[str, tuple[type[answers.Subject], Callable[[LoadedVersion, Any], object]]] = {
-    "score": (answers.Applicant, answers.decide),
+_WhatIf = Callable[[LoadedVersion, Any], object]
+_ACTIONS: dict[str, tuple[type[answers.Subject], _WhatIf | None]] = {
+    "score": (answers.Applicant, None),
     "marginal-effects": (answers.EffectsRequest, answers.effects),
     "scenarios": (answers.ScenariosRequest, answers.scenarios),
 }
@@ -52,7 +53,8 @@ class _Target(NamedTuple):
     route: str
     pattern: str
     validate: Callable[[object], answers.Subject]
-    answer: Callable[[LoadedVersion, Any], object]
+    what_if: _WhatIf | None
+    """None for a decision."""
 
 
 @lru_cache(maxsize=1024)
@@ -63,13 +65,13 @@ def _parse_target(url: bytes) -> _Target | None:
         return None
     if query and not query.startswith("version="):
         return None
-    ref, (schema, answer) = (
+    ref, (schema, what_if) = (
         query.removeprefix("version=") if query else PRODUCTION,
         _ACTIONS[action],
     )
     route, pattern = action.replace("-", "_"), f"{_PREFIX}{{name}}/{action}"
     return _Target(
-        model, ref, route, pattern, schema.__pydantic_validator__.validate_python, answer
+        model, ref, route, pattern, schema.__pydantic_validator__.validate_python, what_if
     )
 
 
@@ -237,7 +239,10 @@ class Protocol(FramingProtocol):
             return False
         subject = target.validate(parse_json(self._body, service.settings))
         call = Call(caller, target.route, choose_request_id(headers))
-        pending = service.log.prepare(loaded, call, subject, target.answer(loaded, subject))
+        if target.what_if:
+            pending = service.log.prepare(loaded, call, subject, target.what_if(loaded, subject))
+        else:
+            pending = service.log.decide(loaded, call, subject)
         caller.spend()
         self._outbox.add(_Reply(self.transport, pending, target.pattern, started))
         return True

@@ -12,7 +12,7 @@ from oddsmith.measures.discrimination import delong_variance
 from oddsmith.measures.intervals import Mean, auc_interval, difference_interval, ratio_interval
 from oddsmith.measures.ranking import Ranking, share_below
 from oddsmith.numerics.parts import Parts, together
-from oddsmith.numerics.weighted import Values
+from oddsmith.numerics.weighted import Moments, Values
 from oddsmith.scoring.results import VERDICTS
 from oddsmith.studies.fairness.applicants import Applicants
 from oddsmith.studies.fairness.proxies import InputBins, proxy_auc
@@ -196,9 +196,9 @@ def _with_outcomes(figures: GroupFigures, group: Group) -> GroupFigures:
     loans = group.members.map(lambda p: (p.pds, p.defaults, p.weights * p.has_outcome))
     ranking = Ranking.of_parts(loans, figures.rows)
     variance = delong_variance(
-        1 - share_below(ranking.bads),
-        ranking.goods * goods.effective_size / goods.weight,
-        share_below(ranking.goods),
-        ranking.bads * bads.effective_size / bads.weight,
+        Moments.of(
+            1 - share_below(ranking.bads), ranking.goods * goods.effective_size / goods.weight
+        ),
+        Moments.of(share_below(ranking.goods), ranking.bads * bads.effective_size / bads.weight),
     )
     return figures.replaced(auc=ranking.auc, auc_interval=auc_interval(ranking.auc, variance))

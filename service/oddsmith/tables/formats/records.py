@@ -9,7 +9,7 @@ from pydantic_core import from_json
 
 from oddsmith.errors import quoted
 from oddsmith.settings import Settings
-from oddsmith.tables.cells import Cells, build_grid, cell_text, check_width
+from oddsmith.tables.cells import Cells, build_grid, build_parts, cell_text, check_width
 from oddsmith.tables.description import FileFormat, ReadAs, choose_table, unreadable
 from oddsmith.tables.json_depth import check_depth
 from oddsmith.tables.names import name_columns
@@ -35,7 +35,9 @@ def _preamble_length(head: bytes) -> int:
     return match.end() if match else 0
 
 
-def read_json(path: Path, kind: FileFormat, table: str | None, settings: Settings) -> Cells:
+def read_json(
+    path: Path, kind: FileFormat, table: str | None, settings: Settings
+) -> Iterator[Cells]:
     def parse_document(document: bytes, where: str) -> object:
         check_depth(document, settings.max_json_depth)
         try:
@@ -74,15 +76,18 @@ def read_json(path: Path, kind: FileFormat, table: str | None, settings: Setting
         else:
             document = parse_document(file.read().rstrip(b"` \t\n"), "The file")
             records = _find_records(document, table)
-        cells = Cells(
-            build_grid(spread_records(records), settings.max_columns),
-            ReadAs(format=kind, table=table),
-        )
+        rows = 0
+        for frame in build_parts(spread_records(records), settings.max_columns):
+            if positions:  # those of all records so far
+                share = file.tell() / path.stat().st_size
+                cells = Cells(frame, ReadAs(format=kind, table=table), share_read=share)
+                cells.row_numbers += rows
+                name_columns(cells, list(positions))
+                cells.quoted_columns = {cells.frame.columns[position] for position in with_strings}
+                yield cells
+            rows += frame.height
     if not positions:
         raise unreadable("The JSON holds no records.", _RECORDS)
-    name_columns(cells, list(positions))
-    cells.quoted_columns = {cells.frame.columns[position] for position in with_strings}
-    return cells
 
 
 def _find_records(document: object, wanted: str | None) -> Iterable[object]:
@@ -158,7 +163,7 @@ def read_arff(path: Path, max_columns: int) -> Cells:
         raise unreadable(f"The file ends in the middle of line {line_numbers[-1]}.")
     cells.row_numbers = np.array(line_numbers)
     if (is_shifted := np.array(widths) != len(attributes)).any():
-        cells.mark_shifted(is_shifted)
+        cells.mark_shifted(cells.row_numbers[is_shifted], len(widths))
     name_columns(cells, [name for name, _ in attributes])
     declared = zip(cells.frame.columns, attributes, strict=True)
     # A nominal attribute of two values may be a flag or the target, which inference handles.

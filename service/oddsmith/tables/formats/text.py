@@ -21,13 +21,16 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b]")
 
 
 def to_utf8(source: Path, target: Path, given: str | None) -> tuple[str, list[Notice]]:
-    """Rewrites `source` as `target`, and says which encoding it had."""
+    """Makes `target` of `source`, and says which encoding it had."""
     with source.open("rb") as file:
         head = file.read(HEAD_BYTES)
     detected = _detect_unicode_form(head) or "utf-8"
     encoding = given or detected
     if _is_binary(head, detected) and _is_binary(head, encoding):
         raise ForeignFileError(UNKNOWN_BINARY)
+    if encoding == "utf-8" and _is_plain_ascii(source):
+        target.symlink_to(source.resolve())
+        return encoding, []
     try:
         _rewrite(source, target, encoding)
         return encoding, []
@@ -63,6 +66,15 @@ def to_utf8(source: Path, target: Path, given: str | None) -> tuple[str, list[No
         f"If {quoted(example)} is garbled, set `encoding`."
     )
     return guess, [Notice("guessed_encoding", None, message)]
+
+
+def _is_plain_ascii(source: Path) -> bool:
+    """Whether rewriting it would change nothing."""
+    with source.open("rb") as file:
+        return all(
+            chunk.isascii() and not any(byte in chunk for byte in b"\r\0\x1a")
+            for chunk in iter(lambda: file.read(1 << 20), b"")
+        )
 
 
 def _detect_unicode_form(head: bytes) -> str | None:

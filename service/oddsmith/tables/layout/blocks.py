@@ -6,6 +6,7 @@ sharing its header and its rows.
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ import polars as pl
 from oddsmith.bundle.base import BoolArray, IntArray
 from oddsmith.errors import quoted
 from oddsmith.tables.cells import Cells
-from oddsmith.tables.description import CELL_RANGE, unreadable
+from oddsmith.tables.description import CELL_RANGE
 from oddsmith.tables.layout.footers import TOTAL
 from oddsmith.tables.layout.header import (
     SAMPLE_ROWS,
@@ -35,6 +36,15 @@ class _Grid:
     is_filled: BoolArray
     """By column, and then by row."""
 
+    @classmethod
+    def of(cls, frame: pl.DataFrame) -> Self:
+        return cls(frame, np.array([column.is_not_null().to_numpy() for column in frame]))
+
+    def sample(self, columns: range, rows: range) -> list[Row]:
+        """The first of these rows. A part may be narrower than the band, and is padded to it."""
+        rows_here = self.cut(columns, rows).head(SAMPLE_ROWS).rows()
+        return [row + (None,) * (len(columns) - len(row)) for row in rows_here]
+
     def cut(self, columns: range, rows: range) -> pl.DataFrame:
         return self.frame[rows.start : rows.stop, columns.start : columns.stop]
 
@@ -45,49 +55,96 @@ class _Grid:
         return rows.start + np.flatnonzero(self.find_filled(columns, rows).any(axis=0))
 
 
+class _Pattern(NamedTuple):
+    """What the table looks like."""
+
+    loans: list[Row]
+    value_columns: list[int]
+    heading: Row | None
+
+
 def keep_range(cells: Cells, cell_range: str) -> None:
     """Empties the cells outside a range such as `B2:D61`, or `B:D`."""
     match = re.fullmatch(CELL_RANGE, cell_range)
     assert match  # ReadOptions has checked it
     left, right = (_column_position(letters) - cells.first_column for letters in match.group(1, 3))
     numbers = cells.row_numbers
-    cells.keep(pl.Series((numbers >= int(match[2] or 1)) & (numbers <= int(match[4] or 2**31))))
+    cells.keep(pl.Series((numbers >= int(match[2] or 1)) & (numbers <= int(match[4] or 2**31 - 1))))
     _empty_columns(cells, [i for i in range(cells.frame.width) if not left <= i <= right])
-    if not any(column.count() for column in cells.frame):
-        raise unreadable(f"There is nothing in {cell_range}.", "Check `cell_range`.")
     cells.record_decisions(cell_range=cell_range)
 
 
-def keep_main_block(cells: Cells, header_row: int | None) -> None:
-    """Empties the cells of the other blocks. The grid still has its empty rows."""
-    frame = cells.frame
-    if not any(column.null_count() for column in frame):
-        return
-    grid = _Grid(frame, np.array([column.is_not_null().to_numpy() for column in frame]))
-    every_column = range(frame.width)
-    allowed = range(int(np.searchsorted(cells.row_numbers, header_row or 0)), frame.height)
-    if not grid.find_filled(every_column, allowed).any():
-        return
-    rows = _find_table_rows(grid, _choose_band(grid, allowed), allowed)
-    if header_row is not None:
-        rows = range(rows.stop)  # the caller has said where it begins
-    others = _find_side_blocks(grid, range(max(rows.start, allowed.start), rows.stop), header_row)
+class BlockFinder:
+    """Empties the cells of the other blocks, in each part of a grid that still has empty rows.
 
-    below = range(rows.stop, frame.height)
-    skipped = [*(grid.cut(band, rows) for band in others), grid.cut(every_column, below)]
-    filled = (column.drop_nulls() for block in skipped for column in block if column.count())
-    example = next((column[0] for column in filled), None)
-    has_title = grid.find_filled(every_column, range(rows.start)).any()
-    _empty_columns(cells, [position for band in others for position in band])
-    cells.frame = cells.frame[rows.start : rows.stop]
-    cells.row_numbers = cells.row_numbers[rows.start : rows.stop]
-    if has_title:
-        warn_of_title(cells, cells.row_numbers[0])
-    if example is not None:
-        place = _name_filled_range(cells)
+    The table is looked for in the first part. In the later ones it can only end.
+    """
+
+    def __init__(self, header_row: int | None) -> None:
+        self._header_row = header_row
+        self._beside: list[int] = []
+        self._band, self._pattern = range(0), _Pattern([], [], None)
+        self._example: str | None = None
+        """One of the cells that were skipped."""
+        self._corners = ("", "")
+        """The table's range, without the number of its last row."""
+        self._last_row = 0
+        self.has_ended = False
+
+    def keep_main_block(self, cells: Cells, is_last: bool) -> None:
+        if is_last and not any(column.null_count() for column in cells.frame):
+            return
+        grid, header_row = _Grid.of(cells.frame), self._header_row
+        every_column, height = range(cells.frame.width), cells.frame.height
+        allowed = range(int(np.searchsorted(cells.row_numbers, header_row or 0)), height)
+        if not grid.find_filled(every_column, allowed).any():
+            return
+        self._band = _choose_band(grid, allowed)
+        rows, self._pattern = _find_table_rows(grid, self._band, allowed, is_last)
+        if header_row is not None:
+            rows = range(rows.stop)  # the caller has said where it begins
+        inside = range(max(rows.start, allowed.start), rows.stop)
+        self._beside = [at for band in _find_side_blocks(grid, inside, header_row) for at in band]
+        has_title = grid.find_filled(every_column, range(rows.start)).any()
+        self._skip_others(cells, rows)
+        if has_title:
+            warn_of_title(cells, cells.row_numbers[0])
+        self._corners = _name_corners(cells)
+        self._warn_of_others(cells, cells)
+
+    def keep_continuation(self, cells: Cells, head: Cells, is_last: bool) -> None:
+        """Does the same for a later part. What it skips is noted in the first, the `head`."""
+        grid, rows = _Grid.of(cells.frame), range(cells.frame.height)
+        stretches = _find_stretches(grid, self._band, rows)
+        if self._pattern.value_columns and 0 < len(stretches) <= _MOST_STRETCHES:
+            samples = [grid.sample(self._band, stretch) for stretch in stretches]
+            # A first stretch that no empty row comes before is the table going on.
+            first = 0 if stretches[0].start else 1
+            rows = range(_find_end(stretches, samples, first, self._pattern, is_last) or rows.stop)
+        self._skip_others(cells, rows)
+        self._warn_of_others(head, cells)
+
+    def _skip_others(self, cells: Cells, rows: range) -> None:
+        frame = cells.frame
+        beside = [position for position in self._beside if position < frame.width]
+        skipped = [*frame[rows.start : rows.stop, beside], *frame[rows.stop :]]
+        filled = (column.drop_nulls()[0] for column in skipped if column.count())
+        self._example = self._example or next(filled, None)
+        self.has_ended = rows.stop < frame.height
+        _empty_columns(cells, beside)
+        cells.keep(slice(rows.start, rows.stop))
+
+    def _warn_of_others(self, head: Cells, latest: Cells) -> None:
+        is_filled = latest.frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+        if is_filled.any():
+            self._last_row = latest.row_numbers[is_filled.to_numpy()][-1]
+        if self._example is None:
+            return
+        place = f"{':'.join(self._corners)}{self._last_row}"
+        head.notices[:] = [notice for notice in head.notices if notice.code != "stray_cells"]
         message = f"The table was found in {place}. Other cells were skipped, such as "
-        cells.warn("stray_cells", f"{message}{quoted(example)}. To choose, set `cell_range`.")
-        cells.record_decisions(cell_range=place)
+        head.warn("stray_cells", f"{message}{quoted(self._example)}. To choose, set `cell_range`.")
+        head.record_decisions(cell_range=place)
 
 
 def _find_runs(is_inside: BoolArray, start: int = 0) -> list[range]:
@@ -117,12 +174,18 @@ def _choose_band(grid: _Grid, rows: range) -> range:
     return max(tall, key=rate) if tall[1:] else tall[0]
 
 
-def _find_table_rows(grid: _Grid, band: range, allowed: range) -> range:
+def _find_stretches(grid: _Grid, band: range, rows: range) -> list[range]:
+    return _find_runs(np.logical_or.reduce(grid.find_filled(band, rows)), rows.start)
+
+
+def _find_table_rows(
+    grid: _Grid, band: range, allowed: range, is_last: bool
+) -> tuple[range, _Pattern]:
     """The rows from the table's heading to the next block below it. Titles and totals may stay."""
-    stretches = _find_runs(np.logical_or.reduce(grid.find_filled(band, allowed)), allowed.start)
-    if not 1 < len(stretches) <= _MOST_STRETCHES:
-        return allowed
-    samples = [grid.cut(band, stretch).head(SAMPLE_ROWS).rows() for stretch in stretches]
+    stretches = _find_stretches(grid, band, allowed)
+    if (is_last and len(stretches) == 1) or not 0 < len(stretches) <= _MOST_STRETCHES:
+        return allowed, _Pattern([], [], None)
+    samples = [grid.sample(band, stretch) for stretch in stretches]
     main = max(range(len(stretches)), key=lambda i: len(stretches[i]))
     loans = samples[main][len(samples[main]) * 2 // 3 :]
     value_columns = [
@@ -131,23 +194,31 @@ def _find_table_rows(grid: _Grid, band: range, allowed: range) -> range:
         if 2 * sum(row[column] is not None for row in loans) > len(loans)
     ]
     if not value_columns:
-        return allowed
+        return allowed, _Pattern([], [], None)
 
-    headings = [_find_heading(sample, value_columns) for sample in samples]
-    heading = next(filter(None, headings[main::-1]), None)
-    first = headings.index(heading) if heading else 0
+    headings = [_find_heading(sample, value_columns) for sample in samples[: main + 1]]
+    pattern = _Pattern(loans, value_columns, next(filter(None, reversed(headings)), None))
+    first = headings.index(pattern.heading) if pattern.heading else 0
+    stop = _find_end(stretches, samples, main + 1, pattern, is_last) or allowed.stop
+    return range(stretches[first].start if first else allowed.start, stop), pattern
+
+
+def _find_end(
+    stretches: list[range], samples: list[list[Row]], first: int, pattern: _Pattern, is_last: bool
+) -> int | None:
+    """The row in which another block begins, if any does from the `first` of these stretches."""
+    loans, value_columns, heading = pattern
     has_other_heading = (
         i
-        for i in range(main + 1, len(stretches))
-        if headings[i] not in (None, heading) and samples[i][1:]
+        for i in range(first, len(stretches))
+        if _find_heading(samples[i], value_columns) not in (None, heading) and samples[i][1:]
     )
-    end = next(has_other_heading, len(stretches))
-    while end - 1 > main and _is_summary(samples[end - 1], loans, value_columns):
+    if (end := next(has_other_heading, len(stretches))) == len(stretches) and not is_last:
+        return None
+    while end > first and _is_summary(samples[end - 1], loans, value_columns):
         end -= 1
-    if sum(map(len, stretches[end:])) == 1:
-        end = len(stretches)  # one row of totals or one note is the table's footer
-    stop = stretches[end].start if stretches[end:] else allowed.stop
-    return range(stretches[first].start if first else allowed.start, stop)
+    # One row of totals or one note is the table's footer.
+    return stretches[end].start if sum(map(len, stretches[end:])) > 1 else None
 
 
 def _find_heading(rows: list[Row], value_columns: list[int]) -> Row | None:
@@ -216,13 +287,12 @@ def _empty_columns(cells: Cells, positions: list[int]) -> None:
     )
 
 
-def _name_filled_range(cells: Cells) -> str:
-    """The range around the filled cells, as a spreadsheet writes it."""
+def _name_corners(cells: Cells) -> tuple[str, str]:
+    """The first cell and the last column of the filled ones, as a spreadsheet writes them."""
     columns = [i for i, column in enumerate(cells.frame) if column.count()]
-    is_filled = cells.frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
-    rows = cells.row_numbers[is_filled.to_numpy()]
+    top = min(cells.frame[:, i].is_not_null().arg_max() or 0 for i in columns)
     left, right = (_column_letters(cells.first_column + columns[i]) for i in (0, -1))
-    return f"{left}{rows[0]}:{right}{rows[-1]}"
+    return f"{left}{cells.row_numbers[top]}", right
 
 
 def _column_position(letters: str) -> int:

@@ -1,15 +1,23 @@
-"""Cuts the table out of a grid: without its titles, blank rows, totals, notes and stray cells."""
+"""Cuts the table out of a grid: without its titles, blank rows, totals, notes and stray cells.
+
+A long grid comes in parts. The first, its *head*, shows where the table and its header are, and
+the last may end in a footer. Every row of every part is checked.
+"""
 
 import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from oddsmith.bundle.base import BoolArray
+from oddsmith.bundle.base import IntArray
 from oddsmith.errors import InvalidError, counted, quoted
-from oddsmith.tables.cells import Cells
+from oddsmith.tables.cells import Cells, describe_rows
 from oddsmith.tables.description import ReadOptions, unreadable
-from oddsmith.tables.layout.blocks import keep_main_block, keep_range
+from oddsmith.tables.file_cells import FileCells
+from oddsmith.tables.layout.alignment import AlignmentCheck
+from oddsmith.tables.layout.blocks import BlockFinder, keep_range
 from oddsmith.tables.layout.footers import drop_footer
 from oddsmith.tables.layout.header import (
     SAMPLE_ROWS,
@@ -19,49 +27,133 @@ from oddsmith.tables.layout.header import (
     is_value,
     warn_of_title,
 )
-from oddsmith.tables.layout.shifts import FieldCounts, find_shifted_rows
 from oddsmith.tables.names import name_columns, tidy_name
+from oddsmith.tables.streams.shelf import Shelf
 
 _RULE = re.compile("[-–=_+:]+")
+# A part with fewer rows would show too little of the table, and is joined to its neighbour.
+_FEWEST_ROWS = 2 * SAMPLE_ROWS
 
 
-def cut_table(cells: Cells, options: ReadOptions) -> None:
-    cells.frame = cells.frame.select(pl.all().str.strip_chars().replace("", None))
-    file_rows = cells.row_numbers
-    if options.cell_range:
-        keep_range(cells, options.cell_range)
-    else:
-        keep_main_block(cells, options.header_row)
-    if cells.frame.width:
-        cells.keep(_count_filled(cells.frame) > 0)
-        _drop_rule(cells)
-    if not cells.frame.height:
+def cut_table(grid: Iterable[Cells], options: ReadOptions, folder: Path) -> FileCells:
+    parts, blocks = _prepare_parts(grid, options), BlockFinder(options.header_row)
+    head, is_last = next(parts)
+    if not options.cell_range:
+        blocks.keep_main_block(head, is_last)
+    elif not _count_filled(head.frame).sum():
+        raise unreadable(f"There is nothing in {options.cell_range}.", "Check `cell_range`.")
+    body = _Body(head, options.header_row, folder)
+    body.add(head, is_last or blocks.has_ended)
+    while not (is_last or blocks.has_ended):
+        part, is_last = next(parts)
+        if not options.cell_range:
+            blocks.keep_continuation(part, head, is_last)
+        part.keep(_count_filled(part.frame) > 0)
+        body.add(part, is_last or blocks.has_ended)
+    return body.finish()
+
+
+def _prepare_parts(grid: Iterable[Cells], options: ReadOptions) -> Iterator[tuple[Cells, bool]]:
+    """Each part, trimmed and with enough rows to judge it by, and whether it is the last."""
+    held, held_rows = None, 0
+    for part in grid:
+        part.frame = part.frame.select(pl.all().str.strip_chars().replace("", None))
+        if options.cell_range:
+            keep_range(part, options.cell_range)
+        is_wanted = part.row_numbers >= (options.header_row or 0)
+        rows = int(np.count_nonzero(_count_filled(part.frame).to_numpy() * is_wanted))
+        if held is None or not held_rows:
+            held, held_rows = part, rows
+        elif min(held_rows, rows) >= _FEWEST_ROWS:
+            yield held, False
+            held, held_rows = part, rows
+        elif rows:
+            held.extend(part)
+            held_rows += rows
+    if held is None:
         raise unreadable("The file has no rows.", "Upload a table with at least one.")
+    yield held, True
 
-    header = _choose_header(cells, options.header_row)
-    names = header.names
-    header_width = None
-    if cells.widths is not None:
-        header_width = int(cells.widths[cells.row_numbers[header.named_by or header.first] - 1])
-    header_cells = None if header.named_by is None else cells.frame.row(header.named_by)
-    cells.frame, cells.row_numbers = cells.frame[header.body :], cells.row_numbers[header.body :]
-    if not cells.frame.height:
-        raise unreadable("The file has a header and no rows.", "Upload it with its rows.")
 
-    if header_cells is not None:
-        _drop_repeated_headers(cells, header_cells)
-    drop_footer(cells)
-    if header_cells and header_width is not None and _has_row_names(cells, header_width):
-        names, header_width = ["", *names[:-1]], header_width + 1
-    _check_alignment(cells, names, header_width)
-    names = _drop_stray_columns(cells, names, header_width)
-    name_columns(cells, names)
+class _Body:
+    """The rows below the header, gathered part by part."""
 
-    first, last = cells.row_numbers[0], cells.row_numbers[-1]
-    if skipped := int(((file_rows >= first) & (file_rows <= last)).sum()) - cells.frame.height:
-        holds, was = ("holds", "was") if skipped == 1 else ("hold", "were")
-        message = f"{counted(skipped, 'row')} inside the table {holds} no data, and {was} skipped."
-        cells.warn("empty_rows", message)
+    def __init__(self, head: Cells, header_row: int | None, folder: Path) -> None:
+        """Takes the titles and the header off the head."""
+        if head.frame.width:
+            head.keep(_count_filled(head.frame) > 0)
+            _drop_rule(head)
+        if not head.frame.height:
+            raise unreadable("The file has no rows.", "Upload a table with at least one.")
+        header = _choose_header(head, header_row)
+        self._head, self._names, self._folder = head, header.names, folder
+        self._header_cells = None if header.named_by is None else head.frame.row(header.named_by)
+        self._header_width = None
+        if head.widths is not None:
+            self._header_width = int(head.widths[header.named_by or header.first])
+        head.keep(slice(header.body, None))
+        if not head.frame.height:
+            raise unreadable("The file has a header and no rows.", "Upload it with its rows.")
+        self._shelf = Shelf(folder)
+        self._alignment: AlignmentCheck | None = None
+        self._row_numbers: list[IntArray] = []
+        self._repeated_headers: list[IntArray] = []
+
+    def add(self, part: Cells, is_last: bool) -> None:
+        head = self._head
+        if lacking := range(part.frame.width, len(self._names)):
+            nulls = (pl.lit(None, pl.String).alias(str(position)) for position in lacking)
+            part.frame = part.frame.with_columns(nulls)
+        if self._header_cells and len(repeated := _drop_repeated_headers(part, self._header_cells)):
+            self._repeated_headers.append(repeated)
+        if is_last and self._repeated_headers:
+            rows = describe_rows(np.concatenate(self._repeated_headers))
+            head.warn("repeated_header", f"The header recurs in {rows}: skipped.")
+        if not part.frame.height:
+            return
+        if is_last:
+            part.notices = head.notices
+            drop_footer(part, self._shelf)
+        if self._alignment is None:
+            width = self._header_width
+            if self._header_cells and width is not None and _has_row_names(head, width):
+                self._names, self._header_width = ["", *self._names[:-1]], width + 1
+            self._alignment = AlignmentCheck(head, self._names, self._header_width)
+        self._alignment.check(part)
+        self._shelf.add_part(part.frame)
+        self._row_numbers.append(part.row_numbers)
+
+    def finish(self) -> FileCells:
+        about, shelf, row_numbers = self._head, self._shelf, np.concatenate(self._row_numbers)
+        assert self._alignment is not None
+        self._alignment.report(about, len(shelf))
+        names = self._names + [""] * (shelf.width - len(self._names))
+        kept, strays = _choose_columns(shelf, names, self._header_width)
+        if strays:
+            filled = (cells.drop_nulls() for cells in shelf.column(strays[0]) if cells.count())
+            example = names[strays[0]] or next(filled, [""])[0]
+            message = f"Cells beside the table were skipped, such as {quoted(example)}."
+            about.warn("stray_cells", message)
+        if strays and kept:
+            shelf, row_numbers = _drop_empty_rows(shelf, row_numbers, kept, self._folder)
+            names, kept = [names[position] for position in kept], list(range(len(kept)))
+        if not kept or not len(shelf):
+            raise unreadable("No table was found in the file.", "Set `header_row` or `sheet`.")
+        about.frame = next(shelf.parts({str(position): position for position in kept}))
+        name_columns(about, [names[position] for position in kept])
+        about.frame = about.frame.clear()
+
+        if skipped := int(row_numbers[-1] - row_numbers[0]) + 1 - len(row_numbers):
+            holds, was = ("holds", "was") if skipped == 1 else ("hold", "were")
+            message = (
+                f"{counted(skipped, 'row')} inside the table {holds} no data, and {was} skipped."
+            )
+            about.warn("empty_rows", message)
+        about.shifted_row_numbers = about.shifted_row_numbers[
+            np.isin(about.shifted_row_numbers, row_numbers)
+        ]
+        positions = dict(zip(about.frame.columns, kept, strict=True))
+        return FileCells(about, shelf, positions, row_numbers, is_simple=True)
 
 
 def _count_filled(frame: pl.DataFrame) -> pl.Series:
@@ -112,16 +204,17 @@ def _choose_header(cells: Cells, header_row: int | None) -> Header:
     return header
 
 
-def _drop_repeated_headers(cells: Cells, header: Row) -> None:
-    named = [(column, name) for column, name in zip(cells.frame, header, strict=True) if name][:20]
-    repeated = pl.select(
-        pl.all_horizontal(column.eq_missing(name) for column, name in named)
-    ).to_series()
-    if repeated.any() and not repeated.all():
-        cells.warn(
-            "repeated_header", f"The header recurs in {cells.describe_rows(repeated)}: skipped."
-        )
-        cells.keep(~repeated)
+def _drop_repeated_headers(cells: Cells, header: Row) -> IntArray:
+    """Gives the numbers of the rows that it drops."""
+    named = [(column, name) for column, name in zip(cells.frame, header, strict=False) if name][:20]
+    repeated = named[0][0].eq_missing(named[0][1])
+    for column, name in named[1:] if repeated.any() else ():
+        repeated &= column.eq_missing(name)
+    if repeated.all():
+        return cells.row_numbers[:0]
+    numbers: IntArray = cells.row_numbers[repeated.to_numpy()]
+    cells.keep(~repeated)
+    return numbers
 
 
 def _has_row_names(cells: Cells, header_width: int) -> bool:
@@ -130,84 +223,22 @@ def _has_row_names(cells: Cells, header_width: int) -> bool:
     assert cells.widths is not None
     return (
         frame.height > 1
-        and float(np.mean(cells.widths[cells.row_numbers - 1] > header_width)) > 0.9
+        and float(np.mean(cells.widths > header_width)) > 0.9
         and 2 * frame[:, header_width].count() > frame.height
         and frame[:, 0].n_unique() == frame.height
     )
 
 
-def _check_alignment(cells: Cells, names: list[str], header_width: int | None) -> None:
-    """Marks the rows whose fields have slipped, and reports those that merely end early."""
-    fields = None
-    if cells.widths is not None and header_width is not None:
-        counts = cells.widths[cells.row_numbers - 1]
-        usual = int(np.bincount(counts).argmax())
-        fields = FieldCounts(counts, header_width if any(names) else usual, usual)
-    width = _measure_table(cells.frame, names, fields)
-    is_shifted = find_shifted_rows(cells.frame, width, fields)
-    if fields:
-        is_shifted |= _check_short_rows(cells, fields, width, is_shifted)
-    if is_shifted.any():
-        _join_spilt_fields(cells, width, is_shifted)
-        cells.mark_shifted(is_shifted)
+def _choose_columns(
+    shelf: Shelf, names: list[str], header_width: int | None
+) -> tuple[list[int], list[int]]:
+    """The columns to keep, and the strays: those that are sparse and outside the table.
 
-
-def _measure_table(frame: pl.DataFrame, names: list[str], fields: FieldCounts | None) -> int:
-    """The number of columns up to the last one that has a name, or is mostly filled."""
-    least_filled = max(frame.height / 2, any(names))
-    within_header = frame.get_columns()[: fields.of_header if fields else None]
-    return max(
-        (
-            i + 1
-            for i, column in enumerate(within_header)
-            if names[i] or column.count() > least_filled
-        ),
-        default=frame.width,
-    )
-
-
-def _check_short_rows(
-    cells: Cells, fields: FieldCounts, width: int, is_shifted: BoolArray
-) -> BoolArray:
-    """Refuses a file that is cut short. Returns the short rows that cannot be aligned."""
-    assert cells.widths is not None
-    is_short = fields.of_rows < min(fields.of_header, fields.usual)
-    reaches_end_of_file = cells.row_numbers[-1] == len(cells.widths)
-    if is_short[-1] and cells.ends_mid_line and reaches_end_of_file:
-        cause = f"The file ends in the middle of row {cells.row_numbers[-1]}."
-        raise unreadable(cause, "Upload the whole file.")
-    if cells.read_as.separator == " ":  # spaces do not show which field is missing
-        return is_short
-    ends_early = (is_short | (fields.of_rows < width)) & ~is_shifted
-    if ends_early.any() and (fields.usual >= width or cells.frame[:, width - 1].count()):
-        message = (
-            f"There are fewer than {fields.of_header} fields in "
-            f"{cells.describe_rows(pl.Series(ends_early))}. "
-            "The last columns were taken to be missing there."
-        )
-        cells.warn("short_rows", message)
-    return is_shifted
-
-
-def _join_spilt_fields(cells: Cells, width: int, is_shifted: BoolArray) -> None:
-    """Puts a shifted row's extra fields into its last cell, so that a scored file keeps them."""
-    last, *beside = cells.frame.columns[width - 1 :]
-    joined = pl.concat_str(
-        last, *beside, separator=cells.read_as.separator or " ", ignore_nulls=True
-    )
-    is_regular = pl.Series(~is_shifted)
-    cells.frame = cells.frame.with_columns(
-        pl.when(is_regular).then(pl.col(last)).otherwise(joined.replace("", None)),
-        *(pl.when(is_regular).then(pl.col(name)) for name in beside),
-    )
-
-
-def _drop_stray_columns(cells: Cells, names: list[str], header_width: int | None) -> list[str]:
-    """Drops columns without a name that are empty, or that are sparse and outside the table."""
-    frame = cells.frame
-    filled = [frame.height - column.null_count() for column in frame]
+    Empty columns without a name are neither.
+    """
+    filled, height, width = shelf.filled, len(shelf), shelf.width
     gaps = [i for i, name in enumerate(names) if not name and not filled[i]]
-    dense = [i for i, count in enumerate(filled) if 2 * count > frame.height] or [0, frame.width]
+    dense = [i for i in range(width) if 2 * filled[i] > height] or [0, width]
     named = [i for i, name in enumerate(names) if name] or [0, dense[-1]]
 
     def is_stray(i: int) -> bool:
@@ -216,20 +247,20 @@ def _drop_stray_columns(cells: Cells, names: list[str], header_width: int | None
             is_among_named = named[0] <= i <= named[-1]
             return is_past_header or not (is_among_named or i in dense)
         follows_gap = any(dense[-1] < gap < i for gap in gaps)
-        return follows_gap and filled[i] <= max(3, frame.height // 10)
+        return follows_gap and filled[i] <= max(3, height // 10)
 
     if not any(names):
         gaps = [i for i in gaps if not dense[0] < i < dense[-1]]
-    strays = [i for i in range(frame.width) if i not in gaps and is_stray(i)]
-    if strays:
-        example = names[strays[0]] or next(iter(frame[:, strays[0]].drop_nulls()), "")
-        cells.warn(
-            "stray_cells", f"Cells beside the table were skipped, such as {quoted(example)}."
-        )
-    keep = sorted(set(range(frame.width)) - {*gaps, *strays})
-    cells.frame = frame[:, keep]
-    if strays and keep:
-        cells.keep(_count_filled(cells.frame) > 0)
-    if not keep or not cells.frame.height:
-        raise unreadable("No table was found in the file.", "Set `header_row` or `sheet`.")
-    return [names[i] for i in keep]
+    strays = [i for i in range(width) if i not in gaps and is_stray(i)]
+    return sorted(set(range(width)) - {*gaps, *strays}), strays
+
+
+def _drop_empty_rows(
+    shelf: Shelf, row_numbers: IntArray, columns: list[int], folder: Path
+) -> tuple[Shelf, IntArray]:
+    """A shelf of these columns alone, without the rows that have nothing in them."""
+    narrower, is_filled = Shelf(folder), []
+    for frame in shelf.parts({str(position): position for position in columns}):
+        is_filled.append(_count_filled(frame) > 0)
+        narrower.add_part(frame.filter(is_filled[-1]))
+    return narrower, row_numbers[pl.concat(is_filled).to_numpy()]

@@ -2,14 +2,15 @@
 
 import math
 import re
+from collections.abc import Callable, Iterable, Iterator
 
-import numpy as np
 import polars as pl
 
 from oddsmith.bundle.notation import Notation, parse_number
 from oddsmith.errors import quoted
-from oddsmith.tables.cells import Cells
+from oddsmith.tables.cells import Cells, describe_rows
 from oddsmith.tables.layout.header import SAMPLE_ROWS, find_value_columns, is_value, is_word
+from oddsmith.tables.streams.shelf import Shelf
 
 TOTAL = re.compile(
     r"(?i)((grand|sub)[ -]?)?(totals?|totale|totaal|sum|summe|suma|somme|gesamt\w*|razem|celkem"
@@ -18,8 +19,8 @@ TOTAL = re.compile(
 _NOTE = re.compile(r"(?i)[#*(©]|--|==|(source|notes?|end)\b|.*:|\S+ \S+ \S+|\d+ (rows|records)")
 
 
-def drop_footer(cells: Cells) -> None:
-    """Drops the totals and notes below the table."""
+def drop_footer(cells: Cells, earlier: Shelf) -> None:
+    """Drops the totals and notes below the table, whose last part this is."""
     frame, numbers = cells.frame, cells.row_numbers
     sample = frame.head(min(SAMPLE_ROWS, max(frame.height * 2 // 3, 1))).rows()
     value_columns = set(find_value_columns(sample))
@@ -41,12 +42,17 @@ def drop_footer(cells: Cells) -> None:
             if cell is not None
         ]
         column, first = filled[0]
-        if not is_word(first) or (frame[:row_position, column] == first).any():
-            return _holds_sums(frame[:row_position], filled, value_columns)
+
+        def read_above(position: int) -> Iterator[pl.Series]:
+            yield frame[:row_position, position]
+            yield from earlier.column(position) if position < earlier.width else ()
+
+        if not is_word(first) or any((above == first).any() for above in read_above(column)):
+            return _holds_sums(read_above, filled, value_columns)
         if TOTAL.match(first) and (
             column in value_columns
             or TOTAL.fullmatch(first.rstrip(":"))
-            or _holds_sums(frame[:row_position], filled, value_columns)
+            or _holds_sums(read_above, filled, value_columns)
         ):
             return True
         has_misplaced_word = any(
@@ -65,16 +71,16 @@ def drop_footer(cells: Cells) -> None:
             break
         end = row_position
     if end < frame.height:
-        footer = pl.Series(np.arange(frame.height) >= end)
         first = next(cell for cell in frame.row(end) if cell is not None)
-        message = f"Totals or notes below the table were skipped: {cells.describe_rows(footer)}"
+        message = f"Totals or notes below the table were skipped: {describe_rows(numbers[end:])}"
         cells.warn("footer_rows", f"{message}, from {quoted(first)}.")
-        cells.frame, cells.row_numbers = frame[:end], numbers[:end]
-        cells.ends_mid_line = False
+        cells.keep(slice(end))
 
 
 def _holds_sums(
-    above: pl.DataFrame, filled: list[tuple[int, str]], value_columns: set[int]
+    read_above: Callable[[int], Iterable[pl.Series]],
+    filled: list[tuple[int, str]],
+    value_columns: set[int],
 ) -> bool:
     """Whether every number in a row is the sum of its column."""
     numbers = [
@@ -82,9 +88,12 @@ def _holds_sums(
     ]
     for column, cell in numbers:
         total = parse_number(cell, Notation(decimal=","))
-        values = above[:, column].str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-        is_sum = total is not None and math.isclose(total, values.sum(), rel_tol=1e-6)
+        sums, nonzero = 0.0, 0
+        for above in read_above(column):
+            values = above.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+            sums, nonzero = sums + float(values.sum()), nonzero + int((values != 0).sum())
+        is_sum = total is not None and math.isclose(total, sums, rel_tol=1e-6)
         # Among zeros and a single one, a sum is a coincidence.
-        if not is_sum or (values != 0).sum() < 3:
+        if not is_sum or nonzero < 3:
             return False
     return bool(numbers)

@@ -15,7 +15,8 @@ from oddsmith.bundle.base import BoolArray, IntArray
 from oddsmith.bundle.categories import category_key
 from oddsmith.errors import InvalidError, quoted
 from oddsmith.numerics.parts import IN_MEMORY, Parts, Runner
-from oddsmith.tables.table import Heading, Table
+from oddsmith.tables.streams.column import Column, commonest
+from oddsmith.tables.table import Heading, Table, count_part_rows
 
 MOST_COUNTED = 10_000
 ColumnReader = Callable[[list[int]], pl.DataFrame]
@@ -34,7 +35,8 @@ class PartedTable(Heading):
         def reader(frame: pl.DataFrame) -> ColumnReader:
             return lambda positions: frame[:, positions]
 
-        frames = Parts.of(table.frame.iter_slices(part_rows or table.part_rows), runner)
+        part_rows = part_rows or count_part_rows(table.frame.width)
+        frames = Parts.of(table.frame.iter_slices(part_rows), runner)
         return cls(frames.map(reader), len(table), infos=table.infos, notices=table.notices)
 
     def __len__(self) -> int:
@@ -49,6 +51,10 @@ class PartedTable(Heading):
         positions = sorted({self._positions[name] for name in names})
         infos = tuple(self.infos[position] for position in positions)
         return self.readers.map(lambda read: Table(read(positions), infos=infos))
+
+    def column(self, name: str) -> Column:
+        """One column, whose parts are brought here."""
+        return Column(name, lambda: self.tables([name]).map(lambda part: part.frame[name]))
 
     def blanked(self, name: str, marks: Parts[BoolArray]) -> Self:
         """The data set with one column null in the marked rows."""
@@ -71,7 +77,9 @@ class PartedTable(Heading):
         if not is_category:
             return {}
         surveys = self.tables(is_category).sum(
-            lambda part: tuple(Survey.of(part, name, is_category[name]) for name in is_category)
+            lambda part: tuple(
+                Survey.of(part.frame[name], is_category[name]) for name in is_category
+            )
         )
         return dict(zip(is_category, surveys, strict=True))
 
@@ -131,8 +139,8 @@ class Survey:
     falls: int = 0
 
     @classmethod
-    def of(cls, table: Table, name: str, is_category: bool) -> "Survey":
-        column = table.frame[name].drop_nulls()
+    def of(cls, cells: pl.Series, is_category: bool) -> "Survey":
+        column = cells.drop_nulls()
         holds_amounts = column.dtype == pl.Float64 and not is_category
         if holds_amounts and len(x := column.to_numpy()):
             # The first hundred values usually settle it.
@@ -145,8 +153,8 @@ class Survey:
             survey = cls(Counter(), with_spaces=int(column.str.contains(" ", literal=True).sum()))
         else:
             survey = cls(Counter())
-        counts = table.counts(name)
-        common = Counter(dict(counts.head(MOST_COUNTED + 1).iter_rows()))
+        counts = column.alias("value").value_counts()
+        common = Counter(dict(commonest(counts, MOST_COUNTED + 1).iter_rows()))
         return replace(survey, counts=common, distinct_in_parts=counts.height)
 
     def __add__(self, other: "Survey") -> "Survey":

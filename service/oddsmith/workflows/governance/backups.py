@@ -11,7 +11,7 @@ from oddsmith.registry import audit
 from oddsmith.registry.access.keys import LOCAL, get_keys_by_hash, revoke_again
 from oddsmith.registry.copying import replace_everything
 from oddsmith.registry.database import Database, RejectedError, Transaction
-from oddsmith.registry.decisions import all_erasures, erase_again
+from oddsmith.registry.log.erasing import all_erasures, erase_again
 from oddsmith.registry.migrate import migrate, revision_of
 from oddsmith.registry.versions import last_numbers, skip_numbers
 

@@ -1,6 +1,7 @@
 """Deletes personal data: a data set, or all that is logged about one applicant."""
 
-from oddsmith.registry import audit, datasets, decisions
+from oddsmith.registry import audit, datasets
+from oddsmith.registry.log import erasing
 from oddsmith.workflows.service import Service
 
 
@@ -14,7 +15,7 @@ def erase_applicant(service: Service, reference: str, actor: str) -> int:
     """Erases the applicant's decisions and outcomes, and returns the number of decisions."""
     service.log.settle()
     with service.database.erasing() as transaction:
-        count = decisions.erase_applicant(transaction, reference)
+        count = erasing.erase_applicant(transaction, reference)
         # The trail is for good, so it must not name the applicant.
         audit.record(transaction, actor, "decisions.erased", "decisions", count=count)
     return count

@@ -7,7 +7,8 @@ from typing import Any
 
 from oddsmith.bundle.base import Frozen
 from oddsmith.errors import InvalidError, NotFoundError
-from oddsmith.registry.decisions import LoggedDecision, get_decision
+from oddsmith.registry.log.reading import get_decision
+from oddsmith.registry.log.rows import LoggedDecision
 from oddsmith.registry.schema import first_id_at, now
 from oddsmith.workflows.live.loaded_models import LoadedVersion
 from oddsmith.workflows.service import Service

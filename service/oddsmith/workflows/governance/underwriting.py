@@ -1,12 +1,16 @@
 """An underwriter decides a referral, or overrides a decision. The logged answer never changes."""
 
+from typing import cast
+
 from pydantic import Field
 
 from oddsmith.bundle.base import Count
 from oddsmith.errors import ConflictError, InvalidError, Notice, counted
-from oddsmith.registry import audit, reviews
-from oddsmith.registry.decisions import LoggedDecision, get_decision
-from oddsmith.registry.reviews import Judgement, Review
+from oddsmith.registry import audit
+from oddsmith.registry.log import reviews
+from oddsmith.registry.log.reading import find_rows, get_decision
+from oddsmith.registry.log.reviews import Judgement, Review, Reviewed
+from oddsmith.registry.log.rows import LoggedDecision
 from oddsmith.registry.schema import now
 from oddsmith.workflows.governance.replay import find_decision
 from oddsmith.workflows.live.access import Caller
@@ -47,9 +51,9 @@ def review_decision(
     """Adds a review, which then is the final decision. Those who act at once take turns."""
     require_application(look_up_decision(service, decision_id, caller))
     with service.database.write() as transaction:
-        is_in_log = reviews.lock_decision(transaction, decision_id)
+        reviews.lock_decision(transaction, decision_id)
         decision = get_decision(transaction, decision_id)
-        if not is_in_log:
+        if not find_rows(transaction, [decision_id]):
             detail = (
                 "This decision is set aside, since the database rejected it. It can be reviewed "
                 "once an operator has ended the cause."
@@ -64,7 +68,9 @@ def review_decision(
             reviewer=caller.name,
             reviewed_at=now(),
         )
-        reviews.add_review(transaction, decision_id, review)
+        logged = cast(str | None, decision.result.get("decision"))
+        reviewed = Reviewed(decision_id, decision.model, decision.version, decision.purpose, logged)
+        reviews.add_review(transaction, reviewed, review)
         # The trail is for good, so it gets neither the applicant nor what was written about them.
         details = review.model_dump(include={"number", "decision", "previous_decision"})
         details |= {"decision_id": decision_id, "version": decision.version}

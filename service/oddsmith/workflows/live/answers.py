@@ -6,9 +6,10 @@ from pydantic import AfterValidator, Field, SkipValidation, StrictBool
 from typing_extensions import TypedDict
 
 from oddsmith.bundle.base import Count, Frozen, Number, Probability
-from oddsmith.errors import Problem
-from oddsmith.registry.decisions import LONGEST_REFERENCE
+from oddsmith.errors import Notice, Problem
+from oddsmith.registry.log.rows import LONGEST_REFERENCE
 from oddsmith.scoring.scorer import Score
+from oddsmith.scoring.terms.compiled import Values
 from oddsmith.scoring.what_if.effects import Effects
 from oddsmith.scoring.what_if.goal_seek import Goal, seek_goal
 from oddsmith.scoring.what_if.levers import Variation
@@ -106,12 +107,16 @@ class GoalAnswer(Logged, Goal):
     pass
 
 
-def decide(loaded: LoadedVersion, applicant: Subject) -> Decision:
+def decide_on(
+    loaded: LoadedVersion, reference: str | int | None, values: Values, warnings: list[Notice]
+) -> Decision:
+    """The answer for an applicant whose features have been read."""
+    scorer = loaded.scorer
     return {
         "model": loaded.model,
         "version": loaded.version,
-        "id": applicant.id,
-        **loaded.scorer.score(applicant.features),
+        "id": reference,
+        **scorer.score_of(values, scorer.contributions(values), warnings),
         "decision_id": None,
     }
 

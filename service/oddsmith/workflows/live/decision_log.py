@@ -1,41 +1,32 @@
 """Records every answer before it is given, and scores the challenger behind it."""
 
 import itertools
-import logging
 import secrets
 import time
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from datetime import timedelta
 from typing import Any, NamedTuple
 
 from oddsmith.bundle.base import encode
-from oddsmith.errors import InvalidError, counted
-from oddsmith.registry import audit, set_aside
-from oddsmith.registry.access.keys import SYSTEM
-from oddsmith.registry.database import Database, RejectedError
-from oddsmith.registry.decisions import (
-    LogRow,
-    Purpose,
-    add_decisions,
-    applicant_key,
-    forget_decisions,
-)
-from oddsmith.registry.schema import now
+from oddsmith.errors import InvalidError, Notice
+from oddsmith.registry.database import Database
+from oddsmith.registry.log.blocks import Stream
+from oddsmith.registry.log.rows import Purpose
 from oddsmith.settings import Settings
 from oddsmith.workflows.live import metrics
 from oddsmith.workflows.live.access import Caller
-from oddsmith.workflows.live.answers import Applicant, Subject
+from oddsmith.workflows.live.answers import Applicant, Subject, decide_on
+from oddsmith.workflows.live.digests import result_figures
 from oddsmith.workflows.live.loaded_models import (
     CHALLENGER,
     PRODUCTION,
     LoadedModels,
     LoadedVersion,
 )
+from oddsmith.workflows.live.log_keeping import LogKeeper
 from oddsmith.workflows.live.spool import Spool, StuckSegmentError
-
-log = logging.getLogger(__name__)
+from oddsmith.workflows.live.spool_lines import write_line
 
 _MOST_IN_SHADOW = 10_000
 _SETTLING_SECONDS = 2.0
@@ -63,15 +54,8 @@ class PendingAnswer(NamedTuple):
     """What the spool gets. It is empty where the decision log is off."""
 
 
-def _spool_line(
-    loaded: LoadedVersion,
-    call: Call,
-    purpose: Purpose,
-    subject: Subject,
-    decision_id: str,
-    result: bytes,
-) -> bytes:
-    """The fields of a `LogRow`, with tabs between them."""
+def _describe_request(loaded: LoadedVersion, call: Call, subject: Subject) -> bytes:
+    """A logged document, without its result."""
     features = subject.features
     if features.keys() != loaded.input_names.keys():
         features = {name: features.get(name) for name in loaded.input_names}
@@ -83,14 +67,13 @@ def _spool_line(
         "request_id": call.request_id,
         "features": features,
     }
-    reference = "" if subject.id is None else applicant_key(subject.id)
-    heading = f"{decision_id}\t{loaded.model}\t{loaded.version}\t{purpose}\t{reference}\t"
-    return b'%s%s,"result":%s}\n' % (heading.encode(), encode(document)[:-1], result)
+    return encode(document)
 
 
 class DecisionLog:
     def __init__(self, database: Database, models: LoadedModels, settings: Settings) -> None:
-        self._database, self._models, self._settings = database, models, settings
+        self._models, self._settings = models, settings
+        self.keeper = LogKeeper(database, models)
         self.spool = Spool(settings.data_dir.resolve() / "spool")
         self._process, self._counter = secrets.token_hex(6), itertools.count()
         self._shadows: deque[tuple[LoadedVersion, Call, Subject, Mapping[str, Any]]] = deque()
@@ -111,18 +94,20 @@ class DecisionLog:
         )
         return "live" if is_live and self._models.was_live(loaded) else "trial"
 
-    def record(
-        self,
-        loaded: LoadedVersion,
-        call: Call,
-        subject: Subject,
-        answer: Any,
-        stated: Purpose | None = None,
-    ) -> bytes:
-        """Logs an answer of any scoring route, fills in its `decision_id`, and gives it as JSON."""
-        pending = self.prepare(loaded, call, subject, answer, stated)
+    def record(self, pending: PendingAnswer) -> bytes:
+        """Logs one answer, and gives it as JSON."""
         self.commit([pending])
         return pending.body
+
+    def decide(
+        self, loaded: LoadedVersion, call: Call, applicant: Subject, stated: Purpose | None = None
+    ) -> PendingAnswer:
+        """Scores an applicant, and prepares the answer."""
+        warnings: list[Notice] = []
+        values = loaded.scorer.read(applicant.features, warnings)
+        answer = decide_on(loaded, applicant.id, values, warnings)
+        inputs = values[: len(loaded.input_names)]
+        return self.prepare(loaded, call, applicant, answer, stated, inputs)
 
     def prepare(
         self,
@@ -131,8 +116,12 @@ class DecisionLog:
         subject: Subject,
         answer: Any,
         stated: Purpose | None = None,
+        inputs: Sequence[float] = (),
     ) -> PendingAnswer:
-        """Gives the answer its purpose and `decision_id`, and encodes it. Nothing is written."""
+        """Gives the answer its purpose and `decision_id`, and encodes it. Nothing is written.
+
+        `inputs` are the applicant's, as the model read them.
+        """
         purpose: Purpose = "what_if"
         if type(subject) is Applicant:
             wanted = stated if stated == "shadow" else subject.purpose or stated
@@ -141,7 +130,10 @@ class DecisionLog:
             return PendingAnswer(loaded, call, purpose, subject, answer, encode(answer), b"")
         milliseconds, count = time.time_ns() // 1_000_000, next(self._counter) & 0xFFFFFFFF
         answer["decision_id"] = decision_id = f"{milliseconds:012x}{self._process}{count:08x}"
-        line = _spool_line(loaded, call, purpose, subject, decision_id, body := encode(answer))
+        readings = [*inputs, *result_figures(answer)] if inputs and purpose == "live" else []
+        stream, body = Stream(loaded.model, loaded.version, purpose), encode(answer)
+        request = _describe_request(loaded, call, subject)
+        line = write_line(decision_id, stream, readings, subject.id, request, body)
         return PendingAnswer(loaded, call, purpose, subject, answer, body, line)
 
     def commit(self, pending: Sequence[PendingAnswer]) -> None:
@@ -171,13 +163,13 @@ class DecisionLog:
             answer["production"] = {
                 key: live[key] for key in ("decision_id", "version", "pd", "decision")
             }
-            self.record(challenger, call, applicant, answer, "shadow")
+            self.record(self.prepare(challenger, call, applicant, answer, "shadow"))
             time.sleep(0)  # requests go first
 
     def flush(self) -> None:
         """Moves what the spool holds into the database."""
         self.spool.seal()
-        self.spool.move(self._store)
+        self.spool.move(self.keeper.store_lines)
 
     def settle(self) -> None:
         """Waits a moment until what this machine has answered so far is in the database."""
@@ -187,52 +179,3 @@ class DecisionLog:
             self.flush()
         while any(path.exists() for path in segments) and time.monotonic() < deadline:
             time.sleep(0.02)
-
-    def _store(self, lines: list[str]) -> None:
-        rows = list(map(LogRow.from_line, lines))
-        self._store_rows([row for row in rows if row])
-        if damaged := [line for line, row in zip(lines, rows, strict=True) if row is None]:
-            with self._database.write() as transaction:
-                for line in damaged:
-                    set_aside.set_damaged_line_aside(transaction, line)
-            log.error("Set aside %s of the spool", counted(len(damaged), "damaged line"))
-
-    def _store_rows(self, rows: Sequence[LogRow]) -> None:
-        """Stores rows. If the database rejects them, it is offered halves to find which."""
-        try:
-            with self._database.write() as transaction:
-                add_decisions(transaction, rows)
-        except RejectedError as rejection:
-            if half := len(rows) // 2:
-                self._store_rows(rows[:half])
-                self._store_rows(rows[half:])
-                return
-            cause = f"rejected by the database ({rejection})"
-            with self._database.write() as transaction:
-                set_aside.set_row_aside(transaction, rows[0], cause)
-            log.error("Set aside the decision %s, which was %s", rows[0].id, cause)
-
-    def retry_set_aside(self) -> None:
-        """Stores the decisions that were set aside, if the database now takes them."""
-        with self._database.read() as transaction:
-            decision_ids = set_aside.whole_ids(transaction)
-        for decision_id in decision_ids:
-            with suppress(RejectedError), self._database.write() as transaction:
-                set_aside.move_to_log(transaction, decision_id)
-
-    def delete_expired(self) -> None:
-        """Deletes the decisions that are past their retention."""
-        if (days := self._settings.decision_retention_days) is None:
-            return
-        before, count = now() - timedelta(days=days), 1
-        while count:
-            with self._database.erasing() as transaction:
-                if count := forget_decisions(transaction, before):
-                    audit.record(
-                        transaction,
-                        SYSTEM,
-                        "decisions.expired",
-                        "decisions",
-                        count=count,
-                        before=before,
-                    )

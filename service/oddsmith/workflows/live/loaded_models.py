@@ -19,7 +19,7 @@ PRODUCTION, CHALLENGER = "production", "challenger"
 _MOST_BY_NUMBER = 256
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LoadedVersion:
     model: str
     version: int

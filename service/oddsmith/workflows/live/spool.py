@@ -14,6 +14,8 @@ from pathlib import Path
 from oddsmith.errors import UnavailableError
 from oddsmith.registry.schema import new_id
 
+_BUFFER_BYTES = 1 << 18
+
 
 class StuckSegmentError(UnavailableError):
     """A segment could not be stored, though the database answers."""
@@ -82,15 +84,18 @@ class Spool:
                 total += path.stat().st_size
         return total
 
-    def move(self, store: Callable[[list[str]], None]) -> None:
+    def move(self, store: Callable[[list[bytes]], None]) -> None:
         """Hands each finished segment's lines over, then deletes it. A crash may repeat one."""
         stuck = None
         for path in self.segments():
             try:
-                with suppress(FileNotFoundError, BlockingIOError), path.open("rb") as file:
+                with (
+                    suppress(FileNotFoundError, BlockingIOError),
+                    path.open("rb", _BUFFER_BYTES) as file,
+                ):
                     fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     if os.fstat(file.fileno()).st_nlink:  # else another process has just moved it
-                        store(file.read().decode(errors="replace").split("\n")[:-1])
+                        store([line for line in file if line.endswith(b"\n")])
                         path.unlink()
             except UnavailableError:
                 raise

@@ -22,13 +22,13 @@ from oddsmith.registry.schema import now
 from oddsmith.studies.profile import profile_table
 from oddsmith.studies.screening import screen
 from oddsmith.tables.description import ReadOptions
-from oddsmith.tables.reading import read_table
+from oddsmith.tables.reading import shelve_table
+from oddsmith.tables.table import count_part_rows
 from oddsmith.training.samples.dataset import ColumnReader, PartedTable
 from oddsmith.workflows.tasks.orders import ReadDataset, Screen
 
 
 def read_dataset(attempt: Attempt, order: ReadDataset) -> None:
-    attempt.progress(0.05, "reading")
     attempt.finish(
         stage_dataset(attempt, attempt.upload, order.options, order.name, reuse=order.reuse)
     )
@@ -46,21 +46,21 @@ def stage_dataset(
 
     With `reuse`, nothing is stored if a data set already has the same content and reading.
     """
-    table, info = read_table(path, options, attempt.settings)
+    table, info = shelve_table(path, options, attempt.settings, attempt.stage("reading", 0, 0.7))
     info, digest = info.replaced(warnings=(*warnings, *info.warnings)), table.digest()
     if reuse:
         with attempt.database.read() as transaction:
             same = find_same_dataset(transaction, digest, info)
         if same:
             return lambda transaction: get_dataset(transaction, same.id).dataset
-    attempt.progress(0.6, "profiling")
+    attempt.progress(0.7, "profiling")
     profile = profile_table(table).model_dump_json()
     dataset = Dataset(id=attempt.job.id, name=name, digest=digest, created_at=now(), **dict(info))
-    attempt.progress(0.8, "storing")
+    attempt.progress(0.85, "storing")
     attempt.store_parts(table.parts())
 
     def store(transaction: Transaction) -> Dataset:
-        add_dataset(transaction, dataset, profile, table.part_rows)
+        add_dataset(transaction, dataset, profile, count_part_rows(len(table.infos)))
         details = dataset.model_dump(include={"name", "digest", "rows"})
         audit.record(transaction, attempt.job.owner, "dataset.created", dataset.id, **details)
         return dataset
@@ -69,9 +69,9 @@ def stage_dataset(
 
 
 def screen_dataset(attempt: Attempt, order: Screen) -> None:
-    _, table = open_dataset(attempt, order.dataset, IN_MEMORY)
-    attempt.progress(0.2, "screening")
-    screening = screen(table, order.request)
+    _, table = open_dataset(attempt, order.dataset, attempt.frugal_runner)
+    attempt.progress(0.05, "reading")
+    screening = screen(table, order.request, attempt.stage("screening", 0.2, 0.9))
     attempt.finish(lambda _: screening)
 
 

@@ -1,31 +1,31 @@
 """Whether live models still see the applicants that they were made for."""
 
-from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
-from typing import Any
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import spearmanr
 
-from oddsmith.bundle.base import UNSEEN
+from oddsmith.bundle.model import Bundle
 from oddsmith.jobs.attempt import Attempt
-from oddsmith.numerics.parts import Parts
-from oddsmith.registry.decisions import Filter, LogRow, get_outcomes, read_decisions
-from oddsmith.registry.reviews import last_rulings
-from oddsmith.registry.schema import time_of_id
+from oddsmith.registry.database import Transaction
+from oddsmith.registry.log.blocks import day_of
+from oddsmith.registry.log.outcomes import get_outcomes
+from oddsmith.registry.log.reading import Filter
+from oddsmith.registry.log.reviews import Reviewed, Ruling, last_rulings
 from oddsmith.registry.versions import Version, get_bundle, get_version
 from oddsmith.reports.lights import STABILITY
 from oddsmith.scoring.evaluator import Evaluator
-from oddsmith.training.distributions import measure_stability
-from oddsmith.training.samples.sample import Part, Sample
+from oddsmith.training.distributions import compare_with_training
+from oddsmith.workflows.live.digests import LiveDigester, LiveTotals, digest_shadows
+from oddsmith.workflows.tasks.challengers import compare_shadows
+from oddsmith.workflows.tasks.digested_log import Digested, digest_log
 from oddsmith.workflows.tasks.monitoring_figures import (
     InputHealth,
     Monitoring,
-    Period,
     PeriodHealth,
-    ShadowComparison,
     Status,
 )
 from oddsmith.workflows.tasks.orders import Monitor
@@ -33,121 +33,134 @@ from oddsmith.workflows.tasks.overrides import (
     HIGH_SIDE,
     LOW_SIDE,
     Fate,
-    OverrideTally,
+    find_loans,
     share_of_logged,
+    summarise_overrides,
 )
 
 # Chance alone gives an index of about (bins - 1) / volume, which must stay well below amber.
 _LEAST_VOLUME = 300
+_PeriodKey = tuple[int, date]
+"""A version, and the day on which the period starts."""
+
+
+class _Monitored(NamedTuple):
+    version: Version
+    bundle: Bundle
+    digester: LiveDigester
 
 
 def monitor(attempt: Attempt, order: Monitor) -> None:
     wanted = Filter(order.model, order.version, "live", None, order.since, order.until)
-    versions: dict[int, tuple[Version, Evaluator]] = {}
-    periods: dict[tuple[int, date], _Tally] = {}
-    with attempt.database.read() as transaction:
-        rulings = last_rulings(transaction, order.model)
-        overrides = OverrideTally(get_outcomes(transaction, order.model))
-    for row in read_decisions(attempt.database, wanted):
-        if row.version not in versions:
-            with attempt.database.read() as transaction:
-                bundle = get_bundle(transaction, row.model, row.version)
-                versions[row.version] = (
-                    get_version(transaction, row.model, row.version),
-                    Evaluator(bundle),
-                )
-        key = (
-            row.version,
-            _period_start(time_of_id(row.id).date(), order.period, order.since.date()),
+    with attempt.database.snapshot() as snapshot:
+        load = cache(partial(_load_version, snapshot, order.model))
+        live = digest_log(
+            attempt,
+            snapshot,
+            wanted,
+            lambda block: load(block.stream.version).digester.digest(block),
         )
-        if key not in periods:
-            periods[key] = _Tally(*versions[row.version])
-        logged = row.parse_document()
-        verdict = logged["result"].get("decision")
-        fate = Fate(verdict, rulings.get(row.id, verdict))
-        periods[key].add(logged, fate)
-        overrides.add(row.version, row.applicant, fate, logged["result"]["pd"])
-    attempt.progress(0.8, "comparing")
-    shadows = read_decisions(attempt.database, wanted._replace(version=None, purpose="shadow"))
+        totals = {
+            key: load(key[0]).digester.unfold(np.sum([piece.totals for piece in pieces], axis=0))
+            for key, pieces in sorted(_group_by_period(live, order).items())
+        }
+        rulings = last_rulings(snapshot, order.model)
+        attempt.progress(0.8, "comparing")
+        loans = find_loans(snapshot, live, get_outcomes(snapshot, order.model), rulings)
+        in_shadow = wanted._replace(version=None, purpose="shadow")
+        pairs = compare_shadows(snapshot, digest_log(attempt, snapshot, in_shadow, digest_shadows))
+    fates = _count_fates(totals, rulings, order, wanted)
+    by_version: dict[int, Counter[Fate]] = defaultdict(Counter)
+    for (version, _), in_period in fates.items():
+        by_version[version] += in_period
     monitoring = Monitoring(
         model=order.model,
         since=order.since,
         until=order.until,
-        periods=tuple(periods[key].health(key[1]) for key in sorted(periods)),
-        challengers=tuple(
-            pair
-            for pair in _compare_shadows(shadows)
-            if order.version in (None, pair.production, pair.challenger)
+        periods=tuple(
+            _judge_period(load(key[0]), key[1], totals[key], fates[key]) for key in totals
         ),
-        overrides=overrides.by_version(),
+        challengers=tuple(
+            pair for pair in pairs if order.version in (None, pair.production, pair.challenger)
+        ),
+        overrides=tuple(summarise_overrides(*pair, loans) for pair in by_version.items()),
     )
     attempt.finish(lambda _: monitoring)
 
 
-def _period_start(day: date, period: Period, first: date) -> date:
+def _load_version(transaction: Transaction, model: str, number: int) -> _Monitored:
+    bundle, version = (
+        get_bundle(transaction, model, number),
+        get_version(transaction, model, number),
+    )
+    return _Monitored(version, bundle, LiveDigester(Evaluator(bundle), version))
+
+
+def _period_start(days_since_1970: int, order: Monitor) -> date:
+    day = date(1970, 1, 1) + timedelta(days_since_1970)
     starts = {"day": day, "week": day - timedelta(day.weekday()), "month": day.replace(day=1)}
-    return starts.get(period, first)
+    return starts.get(order.period, order.since.date())
 
 
-class _Tally:
-    """One version's decisions in one period."""
+def _group_by_period(
+    pieces: Sequence[Digested], order: Monitor
+) -> dict[_PeriodKey, list[Digested]]:
+    groups, start_of = defaultdict(list), cache(partial(_period_start, order=order))
+    for piece in pieces:
+        groups[piece.version, start_of(piece.day)].append(piece)
+    return groups
 
-    def __init__(self, version: Version, evaluator: Evaluator) -> None:
-        self._version, self._evaluator = version, evaluator
-        self._values, self._pd_sum = array("d"), 0.0
-        self._verdicts: Counter[str | None] = Counter()
-        self._fates: Counter[Fate] = Counter()
 
-    def add(self, logged: dict[str, Any], fate: Fate) -> None:
-        features, result = logged["features"], logged["result"]
-        self._values.extend(
-            reader.parse(features[reader.spec.name]) for reader in self._evaluator.reader.inputs
-        )
-        self._pd_sum += result["pd"] or 0.0
-        self._verdicts[fate.logged] += 1
-        self._fates[fate] += 1
+def _count_fates(
+    totals: Mapping[_PeriodKey, LiveTotals],
+    rulings: Mapping[Reviewed, Ruling],
+    order: Monitor,
+    wanted: Filter,
+) -> dict[_PeriodKey, Counter[Fate]]:
+    """Each decision stands as it was logged, but for those that a review has ruled on."""
+    fates = {
+        key: Counter({Fate(verdict, verdict): count for verdict, count in period.verdicts.items()})
+        for key, period in totals.items()
+    }
+    start, end = wanted.id_range
+    for reviewed, ruling in rulings.items():
+        key = (reviewed.version, _period_start(day_of(reviewed.decision_id), order))
+        if key in fates and start <= reviewed.decision_id < end:
+            fates[key][Fate(reviewed.logged_decision, reviewed.logged_decision)] -= 1
+            fates[key][Fate(reviewed.logged_decision, ruling)] += 1
+    return fates
 
-    def health(self, start: date) -> PeriodHealth:
-        bundle, volume = self._evaluator.bundle, self._verdicts.total()
-        raw = dict(
-            zip(
-                (spec.name for spec in bundle.inputs),
-                np.array(self._values).reshape(volume, -1).T,
-                strict=True,
-            )
+
+def _judge_period(
+    monitored: _Monitored, start: date, totals: LiveTotals, fates: Counter[Fate]
+) -> PeriodHealth:
+    bundle, volume = monitored.bundle, totals.volume
+    drift = compare_with_training(totals.spread, bundle, monitored.version)
+    indices = {shift.feature: shift.psi for shift in drift.inputs} if drift else {}
+    inputs = tuple(
+        InputHealth(
+            feature=name,
+            missing_rate=missing / volume,
+            unseen_rate=totals.unseen[name] / volume if name in totals.unseen else None,
+            psi=indices.get(name),
+            status=_status(indices.get(name), volume),
         )
-        columns = self._evaluator.with_derived(raw)
-        sample = Sample(Parts.of([Part(columns, np.zeros(volume, bool))]))
-        drift = measure_stability(
-            sample, sample.ranking(sample.totals(bundle)), bundle, self._version
-        )
-        indices = {shift.feature: shift.psi for shift in drift.inputs} if drift else {}
-        inputs = tuple(
-            InputHealth(
-                feature=name,
-                missing_rate=np.isnan(x).mean(),
-                unseen_rate=(x == UNSEEN).mean()
-                if bundle.variables[name].type == "category"
-                else None,
-                psi=indices.get(name),
-                status=_status(indices.get(name), volume),
-            )
-            for name, x in columns.items()
-        )
-        psi = drift.psi if drift else None
-        return PeriodHealth(
-            version=self._version.version,
-            start=start,
-            volume=volume,
-            mean_pd=self._pd_sum / volume if bundle.link else None,
-            approval_rate=self._verdicts["approve"] / volume if bundle.cutoff else None,
-            referral_rate=self._verdicts["refer"] / volume if bundle.decides else None,
-            low_side_override_rate=share_of_logged(self._fates, LOW_SIDE),
-            high_side_override_rate=share_of_logged(self._fates, HIGH_SIDE),
-            psi=psi,
-            status=_status(max(psi or 0.0, *indices.values()) if indices else psi, volume),
-            inputs=inputs,
-        )
+        for name, missing in totals.missing.items()
+    )
+    psi = drift.psi if drift else None
+    return PeriodHealth(
+        version=monitored.version.version,
+        start=start,
+        volume=volume,
+        mean_pd=totals.pd_sum / volume if bundle.link else None,
+        approval_rate=totals.verdicts["approve"] / volume if bundle.cutoff else None,
+        referral_rate=totals.verdicts["refer"] / volume if bundle.decides else None,
+        low_side_override_rate=share_of_logged(fates, LOW_SIDE),
+        high_side_override_rate=share_of_logged(fates, HIGH_SIDE),
+        psi=psi,
+        status=_status(max(psi or 0.0, *indices.values()) if indices else psi, volume),
+        inputs=inputs,
+    )
 
 
 def _status(psi: float | None, volume: int) -> Status:
@@ -156,53 +169,3 @@ def _status(psi: float | None, volume: int) -> Status:
     if volume < _LEAST_VOLUME:
         return "too_few"
     return STABILITY.colour(psi)
-
-
-def _compare_shadows(shadows: Iterable[LogRow]) -> list[ShadowComparison]:
-    volumes: Counter[tuple[int, int]] = Counter()
-    pds: dict[tuple[int, int], array[float]] = defaultdict(lambda: array("d"))
-    verdicts: dict[tuple[int, int], Counter[tuple[str | None, str | None]]] = defaultdict(Counter)
-    for row in shadows:
-        result = row.parse_document()["result"]
-        live = result["production"]
-        volumes[pair := (row.version, live["version"])] += 1
-        if "error" not in result:
-            verdicts[pair][result["decision"], live["decision"]] += 1
-            if result["pd"] is not None and live["pd"] is not None:
-                pds[pair].extend((result["pd"], live["pd"]))
-    return [
-        _compare_pair(pair, volumes[pair], pds[pair], verdicts[pair]) for pair in sorted(volumes)
-    ]
-
-
-def _compare_pair(
-    pair: tuple[int, int],
-    volume: int,
-    pds: "array[float]",
-    verdicts: Counter[tuple[str | None, str | None]],
-) -> ShadowComparison:
-    shadow, live = np.array(pds).reshape(-1, 2).T
-    decided = {both: count for both, count in verdicts.items() if None not in both}
-    agreed = only_challenger = only_production = 0
-    for (shadow_verdict, live_verdict), count in decided.items():
-        if shadow_verdict == live_verdict:
-            agreed += count
-        elif shadow_verdict == "approve":
-            only_challenger += count
-        elif live_verdict == "approve":
-            only_production += count
-    has_pds = len(shadow) > 0
-    varies = len(shadow) > 1 and np.ptp(shadow) > 0 and np.ptp(live) > 0
-    return ShadowComparison(
-        challenger=pair[0],
-        production=pair[1],
-        volume=volume,
-        refused=volume - verdicts.total(),
-        mean_pd=shadow.mean() if has_pds else None,
-        production_mean_pd=live.mean() if has_pds else None,
-        mean_absolute_difference=np.abs(shadow - live).mean() if has_pds else None,
-        rank_correlation=float(spearmanr(shadow, live).statistic) if varies else None,
-        agreement=agreed / verdicts.total() if decided else None,
-        only_challenger_approves=only_challenger if decided else None,
-        only_production_approves=only_production if decided else None,
-    )

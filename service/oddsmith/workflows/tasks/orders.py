@@ -16,7 +16,7 @@ from oddsmith.recipe.features import Feature
 from oddsmith.recipe.recipe import Recipe
 from oddsmith.recipe.revision import Revision
 from oddsmith.registry.datasets import get_dataset
-from oddsmith.registry.decisions import Purpose
+from oddsmith.registry.log.rows import Purpose
 from oddsmith.tables.description import ReadOptions
 from oddsmith.workflows.service import Service
 from oddsmith.workflows.tasks.monitoring_figures import Period

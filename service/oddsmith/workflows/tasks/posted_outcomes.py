@@ -1,7 +1,8 @@
 """Takes the outcomes of logged decisions, and turns the two into a data set."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import orjson
 import polars as pl
@@ -14,25 +15,21 @@ from oddsmith.jobs.attempt import Attempt
 from oddsmith.recipe.recipe import Recipe
 from oddsmith.registry import audit
 from oddsmith.registry.database import Transaction
-from oddsmith.registry.decisions import (
-    LONGEST_REFERENCE,
-    Filter,
-    applicant_key,
-    get_outcomes,
-    put_outcomes,
-    read_decisions,
-)
-from oddsmith.registry.reviews import last_rulings
+from oddsmith.registry.log.outcomes import get_outcomes, put_outcomes
+from oddsmith.registry.log.reading import Filter, count_decisions, read_blocks
+from oddsmith.registry.log.reviews import last_rulings
+from oddsmith.registry.log.rows import LONGEST_REFERENCE, applicant_key
 from oddsmith.registry.schema import time_of_id
 from oddsmith.registry.versions import Version, get_version
 from oddsmith.scoring.reading import InputReader
-from oddsmith.tables.cells import Cells, cell_text
+from oddsmith.tables.cells import cell_text
 from oddsmith.tables.description import ReadOptions
+from oddsmith.tables.file_cells import FileCells
 from oddsmith.tables.reading import read_cells
 from oddsmith.workflows.tasks.datasets import stage_dataset
 from oddsmith.workflows.tasks.monitoring_figures import PostedOutcomes
 from oddsmith.workflows.tasks.orders import PostOutcomes
-from oddsmith.workflows.tasks.overrides import replaces_as_the_loan
+from oddsmith.workflows.tasks.overrides import rank_as_the_loan
 
 _TRUTH = {word: bool(k) for pair in (*BOOLEAN_WORDS, ("0", "1")) for k, word in enumerate(pair)}
 
@@ -41,22 +38,9 @@ def post_outcomes(attempt: Attempt, order: PostOutcomes) -> None:
     with attempt.database.read() as transaction:
         version = get_version(transaction, order.model, order.version)
         known = get_outcomes(transaction, order.model)
-        rulings = last_rulings(transaction, order.model)
     cells = read_cells(attempt.upload, order.options, attempt.settings)
-    cells.drop_shifted()
     known |= (posted := _read_outcomes(cells, order, version.recipe))
-    attempt.progress(0.3, "matching")
-    chosen: dict[str, tuple[str, dict[str, Any]]] = {}
-    final_decisions: dict[str, str | None] = {}
-    everyone: set[str] = set()
-    for row in read_decisions(attempt.database, Filter(order.model, purpose="live")):
-        everyone.add(row.applicant or row.id)
-        if row.applicant in known:
-            logged = row.parse_document()
-            final = rulings.get(row.id, logged["result"].get("decision"))
-            is_first = row.applicant not in chosen
-            if is_first or replaces_as_the_loan(final, final_decisions[row.applicant]):
-                chosen[row.applicant], final_decisions[row.applicant] = (row.id, logged), final
+    chosen, last_ids, everyone = _choose_decisions(attempt, order.model, known)
     matched = {key: value for key, value in posted.items() if key in chosen}
     if not matched:
         detail = (
@@ -66,13 +50,13 @@ def post_outcomes(attempt: Attempt, order: PostOutcomes) -> None:
         raise InvalidError("no_matches", detail, "id")
 
     message = (
-        f"Only loans that were made have outcomes: {len(chosen)} of {len(everyone)} applicants. "
+        f"Only loans that were made have outcomes: {len(chosen)} of {everyone} applicants. "
         "They are safer and more alike than all applicants, so a back-test on them understates "
         "discrimination and overstates drift, and a model fitted to them knows nothing of those "
         "declined."
     )
-    warnings = [Notice("only_approved", None, message)] if len(chosen) < len(everyone) else []
-    warnings += [notice for notice in cells.notices if notice.code == "shifted_rows"]
+    warnings = [Notice("only_approved", None, message)] if len(chosen) < everyone else []
+    warnings += [notice for notice in cells.about.notices if notice.code == "shifted_rows"]
     if declined := sum(_is_declined(logged) for _, logged in chosen.values()):
         warnings.append(
             Notice(
@@ -90,7 +74,7 @@ def post_outcomes(attempt: Attempt, order: PostOutcomes) -> None:
         )
 
     def store(transaction: Transaction) -> PostedOutcomes:
-        put_outcomes(transaction, order.model, matched)
+        put_outcomes(transaction, order.model, matched, last_ids)
         dataset = store_dataset(transaction) if store_dataset else None
         audit.record(
             transaction, attempt.job.owner, "outcomes.posted", order.model, count=len(matched)
@@ -107,24 +91,59 @@ def post_outcomes(attempt: Attempt, order: PostOutcomes) -> None:
     attempt.finish(store)
 
 
+class _Matches(NamedTuple):
+    chosen: dict[str, tuple[str, dict[str, Any]]]
+    """By applicant, the id and document of the decision on which their loan was made."""
+    last_ids: dict[str, str]
+    applicants: int
+    """All of the model's, with or without an outcome."""
+
+
+def _choose_decisions(attempt: Attempt, model: str, known: Mapping[str, bool]) -> _Matches:
+    wanted, done, unnamed = Filter(model, purpose="live"), 0, 0
+    best: dict[str, tuple[tuple[bool, str], dict[str, Any]]] = {}
+    first_ids: dict[str, str] = {}
+    last_ids: dict[str, str] = {}
+    named: set[str] = set()
+    with attempt.database.snapshot() as snapshot:
+        count = count_decisions(snapshot, wanted)
+        final_of = {
+            key.decision_id: ruling for key, ruling in last_rulings(snapshot, model).items()
+        }
+        for block in read_blocks(snapshot, wanted):
+            attempt.progress(0.1 + 0.6 * (done := done + len(block)) / count, "matching")
+            named.update(block.applicants)
+            unnamed += block.applicants.count("")
+            for place, key in enumerate(block.applicants):
+                if key not in known:
+                    continue
+                decision_id, logged = block.ids[place], block.row(place).parse_document()
+                final = final_of.get(decision_id, logged["result"].get("decision"))
+                rank = rank_as_the_loan(decision_id, final)
+                if key not in best or rank > best[key][0]:
+                    best[key] = rank, logged
+                first_ids[key] = min(first_ids.get(key, decision_id), decision_id)
+                last_ids[key] = max(last_ids.get(key, decision_id), decision_id)
+    in_order = sorted(best, key=first_ids.__getitem__)
+    chosen = {key: (best[key][0][1], best[key][1]) for key in in_order}
+    return _Matches(chosen, last_ids, len(named - {""}) + unnamed)
+
+
 def _is_declined(logged: dict[str, Any]) -> bool:
     return bool(logged["result"].get("decision") == "decline")
 
 
-def _read_outcomes(cells: Cells, order: PostOutcomes, recipe: Recipe | None) -> dict[str, bool]:
+def _read_outcomes(cells: FileCells, order: PostOutcomes, recipe: Recipe | None) -> dict[str, bool]:
     """The file's outcomes by `applicant_key`. A row without one is a running loan, and skipped."""
-    names = {name.lower(): name for name in cells.frame.columns} | {
-        name: name for name in cells.frame.columns
-    }
+    names = {name.lower(): name for name in cells.names} | {name: name for name in cells.names}
     columns = []
     for field, name in (("id_column", order.id_column), ("target", order.target)):
         if name not in names:
             detail = (
-                f"There is no column {quoted(name)}. Set `{field}`. "
-                f"{suggestion(name, cells.frame.columns)}"
+                f"There is no column {quoted(name)}. Set `{field}`. {suggestion(name, cells.names)}"
             )
             raise InvalidError("unknown_column", detail, field)
-        columns.append([cell_text(cell) for cell in cells.frame[names[name]]])
+        columns.append([cell_text(cell) for cell in cells.column(names[name]).gather()])
     rows = [
         (reference, category_key(value))
         for reference, value in zip(*columns, strict=True)

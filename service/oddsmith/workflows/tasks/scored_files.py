@@ -11,47 +11,50 @@ from oddsmith.registry.versions import get_bundle
 from oddsmith.scoring.frames import score_as_frame
 from oddsmith.scoring.scorer import Scorer
 from oddsmith.tables.description import ShiftedRow
+from oddsmith.tables.file_cells import FilePart
 from oddsmith.tables.layout.shifts import SHIFTED_ROW
-from oddsmith.tables.model_inputs import blank_rows, read_file_inputs
+from oddsmith.tables.model_inputs import FileInputReader
 from oddsmith.tables.reading import read_cells
+from oddsmith.tables.streams.threads import map_in_threads
 from oddsmith.tables.table import Table
-from oddsmith.tables.writing import encode_csv, join_results, write_like
+from oddsmith.tables.writing import FileWriter, encode_csv, join_results
 from oddsmith.training.samples.for_model import LoanReader
 from oddsmith.workflows.tasks.datasets import open_dataset
-from oddsmith.workflows.tasks.logged_files import log_file
+from oddsmith.workflows.tasks.logged_files import FileLog
 from oddsmith.workflows.tasks.orders import ScoreDataset, ScoredFile, ScoreFile
-
-_PIECE_BYTES = 8 << 20
 
 
 def score_file(attempt: Attempt, order: ScoreFile) -> None:
     with attempt.database.read() as transaction:
         scorer = Scorer(get_bundle(transaction, order.model, order.version))
-    attempt.progress(0.05, "reading")
-    cells = read_cells(attempt.upload, order.options, attempt.settings)
-    aligned = read_file_inputs(cells, order.options, scorer.bundle.inputs)
+    cells = read_cells(
+        attempt.upload, order.options, attempt.settings, attempt.stage("reading", 0, 0.2)
+    )
+    reader = FileInputReader(cells, order.options, scorer.bundle.inputs)
+    file_log = FileLog.open(attempt, order, scorer, cells.names, cells.column)
+    writer = FileWriter(cells, attempt.upload.with_suffix(".scored"))
+    refusals, report = [], attempt.stage("scoring", 0.25, 1)
 
-    attempt.progress(0.4, "scoring")
-    results = score_as_frame(scorer, aligned.columns, aligned.faults)
-    if attempt.settings.decision_log:
-        rows = blank_rows(cells.frame, cells.is_shifted)
-        ids = log_file(attempt, order, scorer.bundle, rows, aligned.columns, results)
-        results = results.with_columns(decision_id=ids)
+    def score(part: FilePart) -> bytes | pl.DataFrame:
+        report(part.first_row / len(cells))
+        read = reader.read(part)
+        results = score_as_frame(scorer, read.columns, read.faults)
+        if file_log:
+            ids = file_log.add(part.frame, read.columns, results, part.first_row)
+            results = results.with_columns(decision_id=ids)
+        refusals.append(results["error"].count())
+        return writer.encode(part, results)
 
-    attempt.progress(0.7, "writing")
-    path = attempt.upload.with_suffix(".scored")
-    written = write_like(cells, results, path)
-    with path.open("rb") as file:
-        attempt.store_parts(iter(lambda: file.read(_PIECE_BYTES), b""))
+    size = attempt.store_parts(writer.assemble(map_in_threads(score, cells.parts())))
     scored = ScoredFile(
         model=order.model,
         version=order.version,
-        rows=results.height,
-        refused=results["error"].count(),
-        media_type=written.media_type,
-        filename=f"{order.model}-v{order.version}-scored.{written.extension}",
-        size=path.stat().st_size,
-        warnings=tuple(cells.notices),
+        rows=len(cells),
+        refused=sum(refusals),
+        media_type=writer.format.media_type,
+        filename=f"{order.model}-v{order.version}-scored.{writer.format.extension}",
+        size=size,
+        warnings=tuple(cells.about.notices),
     )
     attempt.finish(lambda _: scored)
 
@@ -62,16 +65,15 @@ def score_dataset(attempt: Attempt, order: ScoreDataset) -> None:
         scorer = Scorer(get_bundle(transaction, order.model, order.version))
     dataset, table = open_dataset(attempt, order.dataset)
     reader = LoanReader(table, scorer.bundle)
+    file_log = FileLog.open(attempt, order, scorer, table.names, table.column)
     starts = np.cumsum([0, *table.tables(table.names[:1]).map(len)]).tolist()
 
     def score(part: Table, position: int) -> tuple[int, int]:
         attempt.progress(starts[position] / starts[-1], "scoring")
         columns, faults = reader.read(part.frame)
         results = score_as_frame(scorer, columns, faults)
-        if attempt.settings.decision_log:
-            ids = log_file(
-                attempt, order, scorer.bundle, part.frame, columns, results, starts[position]
-            )
+        if file_log:
+            ids = file_log.add(part.frame, columns, results, starts[position])
             results = results.with_columns(decision_id=ids)
         scored = join_results(_as_written(part.frame), results)
         scored = _restore_shifted_rows(scored, starts[position], dataset.shifted_rows)

@@ -10,7 +10,6 @@ from oddsmith.documents.version_comparison import Comparison
 from oddsmith.errors import InvalidError, Notice
 from oddsmith.jobs.attempt import Attempt
 from oddsmith.measures.cutoffs import Cutoffs
-from oddsmith.numerics.parts import IN_MEMORY
 from oddsmith.registry import audit
 from oddsmith.registry.database import Transaction
 from oddsmith.registry.datasets import Dataset
@@ -158,7 +157,7 @@ def compare_families(attempt: Attempt, order: CompareFamilies) -> None:
 
 def compare_versions(attempt: Attempt, order: Compare) -> None:
     loaded = [_load_version(attempt, model, number) for model, number in order.versions]
-    dataset, table = open_dataset(attempt, order.request.dataset, IN_MEMORY)
+    dataset, table = open_dataset(attempt, order.request.dataset, attempt.frugal_runner)
     attempt.progress(0.3, "scoring")
     for _, bundle in loaded:
         ResultFinder(bundle).require_pd()

@@ -7,15 +7,16 @@ from pydantic import Field
 from oddsmith.bundle.base import Frozen
 from oddsmith.errors import ForbiddenError, InvalidError
 from oddsmith.names import NAME_PATTERN
-from oddsmith.registry import decisions
-from oddsmith.registry.decisions import Filter, LoggedDecision, Purpose
+from oddsmith.registry.log import reading
+from oddsmith.registry.log.reading import Filter
+from oddsmith.registry.log.rows import LONGEST_REFERENCE, LoggedDecision, Purpose
 from oddsmith.workflows.live.access import Caller
 from oddsmith.workflows.service import Service
 from oddsmith.workflows.tasks.monitoring_figures import Moment
 from oddsmith.workflows.views.models import resolve_version
 from oddsmith.workflows.views.paging import Page
 
-Reference = Annotated[str, Field(max_length=decisions.LONGEST_REFERENCE)]
+Reference = Annotated[str, Field(max_length=LONGEST_REFERENCE)]
 _Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 
 
@@ -42,10 +43,17 @@ def list_decisions(service: Service, query: DecisionQuery, caller: Caller) -> Pa
     service.log.settle()
     version = _resolve_logged_version(service, query.model, query.version)
     wanted = Filter(
-        query.model, version, query.purpose, query.id, query.since, query.until, caller.models
+        query.model,
+        version,
+        query.purpose,
+        query.id,
+        query.since,
+        query.until,
+        caller.models,
+        query.cursor,
     )
     with service.database.read() as transaction:
-        fetched = decisions.list_decisions(transaction, wanted, query.cursor, query.limit + 1)
+        fetched = reading.list_decisions(transaction, wanted, query.limit + 1)
     return Page[LoggedDecision].of(fetched, query.limit, lambda decision: decision.decision_id)
 
 
@@ -55,7 +63,7 @@ def list_other_decisions(service: Service, decision: LoggedDecision) -> list[Log
         return []
     wanted = Filter(decision.model, purpose="live", reference=str(decision.id))
     with service.database.read() as transaction:
-        theirs = decisions.list_decisions(transaction, wanted, None, 10)
+        theirs = reading.list_decisions(transaction, wanted, 10)
     return [other for other in theirs if other.decision_id != decision.decision_id]
 
 

@@ -15,7 +15,7 @@ from oddsmith.errors import ConflictError, ForbiddenError, Notice, listed, quote
 from oddsmith.registry.access.people import is_same_actor
 from oddsmith.registry.aliases import released_versions
 from oddsmith.registry.database import Transaction
-from oddsmith.registry.decisions import LoggedDecision
+from oddsmith.registry.log.rows import LoggedDecision
 from oddsmith.registry.versions import Version, get_bundle, get_version
 from oddsmith.review.reason_texts import find_missing_texts
 from oddsmith.scoring.disclosure import find_score_range, rank_adverse_factors

@@ -10,8 +10,8 @@ from oddsmith.registry.access import keys
 from oddsmith.registry.access.keys import Key
 from oddsmith.registry.audit import AuditEntry
 from oddsmith.registry.jobs import JobRecord
+from oddsmith.registry.log.set_aside import SetAside, count_set_aside, list_set_aside
 from oddsmith.registry.parts import read_parts
-from oddsmith.registry.set_aside import SetAside, count_set_aside, list_set_aside
 from oddsmith.workflows.governance.notice_duties import check_retention_of_live_versions
 from oddsmith.workflows.live import metrics
 from oddsmith.workflows.live.chores import Failure

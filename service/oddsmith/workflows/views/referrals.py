@@ -7,8 +7,9 @@ from pydantic import Field
 
 from oddsmith.bundle.base import Frozen
 from oddsmith.names import NAME_PATTERN
-from oddsmith.registry import reviews
-from oddsmith.registry.decisions import LoggedDecision, get_decisions
+from oddsmith.registry.log import reviews
+from oddsmith.registry.log.reading import get_decisions
+from oddsmith.registry.log.rows import LoggedDecision
 from oddsmith.workflows.live.access import Caller
 from oddsmith.workflows.service import Service
 from oddsmith.workflows.tasks.monitoring_figures import Moment

@@ -7,7 +7,7 @@ from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.rules.rule import Rule
 from oddsmith.documents.adverse_action import StatedReason
 from oddsmith.notice_wording import NoticeWording
-from oddsmith.registry.reviews import CodedReason
+from oddsmith.registry.log.reviews import CodedReason
 from oddsmith.scoring.reasons import Reason
 from oddsmith.scoring.rules import Stop, reason_code
 

@@ -1,19 +1,17 @@
-"""Underwriters' reviews of logged decisions, and the queue of referrals that wait for one.
-
-Both go with their decision when it is erased or expires, by the cascade of a foreign key.
-"""
+"""Underwriters' reviews of logged decisions, and the queue of referrals that wait for one."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, StringConstraints
 from sqlalchemy import ColumnElement, delete, func, insert, select
 
 from oddsmith.bundle.base import Frozen
 from oddsmith.registry.database import Transaction, upsert
-from oddsmith.registry.schema import decisions, first_id_at, referrals, reviews
+from oddsmith.registry.log.locks import hold_off_erasure, take_turns_with
+from oddsmith.registry.schema import first_id_at, referrals, reviews
 
 Ruling = Literal["approve", "decline"]
 _Line = Annotated[
@@ -47,22 +45,32 @@ class Review(Judgement):
     reviewed_at: datetime
 
 
-def lock_decision(transaction: Transaction, decision_id: str) -> bool:
-    """Holds off other reviews and erasure until the commit. False if the log lacks the decision."""
-    query = select(decisions.c.id).where(decisions.c.id == decision_id).with_for_update()
-    return transaction.scalar(query) is not None
+class Reviewed(NamedTuple):
+    """What is reviewed, as far as monitoring asks."""
+
+    decision_id: str
+    model: str
+    version: int
+    purpose: str
+    logged_decision: str | None
 
 
-def add_review(transaction: Transaction, decision_id: str, review: Review) -> None:
+def lock_decision(transaction: Transaction, decision_id: str) -> None:
+    """Holds off other reviews and erasure until the commit."""
+    hold_off_erasure(transaction)
+    take_turns_with(transaction, decision_id)
+
+
+def add_review(transaction: Transaction, reviewed: Reviewed, review: Review) -> None:
     transaction.execute(
         insert(reviews).values(
-            decision_id=decision_id,
+            **reviewed._asdict(),
             number=review.number,
             decision=review.decision,
             document=review.model_dump_json(),
         )
     )
-    transaction.execute(delete(referrals).where(referrals.c.decision_id == decision_id))
+    transaction.execute(delete(referrals).where(referrals.c.decision_id == reviewed.decision_id))
 
 
 def get_reviews(transaction: Transaction, decision_ids: Sequence[str]) -> dict[str, list[Review]]:
@@ -74,23 +82,33 @@ def get_reviews(transaction: Transaction, decision_ids: Sequence[str]) -> dict[s
     return dict(by_decision)
 
 
-def last_rulings(transaction: Transaction, model: str) -> dict[str, Ruling]:
-    """What the last review decided, by the id of each of the model's reviewed decisions."""
-    model_of_decision = select(decisions.c.model).where(decisions.c.id == reviews.c.decision_id)
+def last_rulings(transaction: Transaction, model: str) -> dict[Reviewed, Ruling]:
+    """What the last review decided, for each of the model's reviewed live decisions."""
     query = (
-        select(reviews.c.decision_id, reviews.c.decision)
-        .where(model_of_decision.scalar_subquery() == model)
+        select(reviews.c.decision, *(reviews.c[name] for name in Reviewed._fields))
+        .where(reviews.c.model == model, reviews.c.purpose == "live")
         .order_by(reviews.c.number)
     )
-    return dict(transaction.execute(query).tuples().all())
+    return {Reviewed(*reviewed): ruling for ruling, *reviewed in transaction.execute(query)}
 
 
-def queue_referrals(transaction: Transaction, decision_ids: Sequence[str]) -> None:
+def queue_referrals(transaction: Transaction, model: str, decision_ids: Sequence[str]) -> None:
+    if decision_ids:
+        rows = [{"decision_id": decision_id, "model": model} for decision_id in decision_ids]
+        transaction.execute(upsert(transaction, referrals).on_conflict_do_nothing(), rows)
+
+
+def delete_reviews(transaction: Transaction, decision_ids: Sequence[str]) -> None:
+    """Deletes these decisions' reviews, and takes them out of the queue."""
     for start in range(0, len(decision_ids), _IDS_A_STATEMENT):
-        is_referred = decisions.c.id.in_(decision_ids[start : start + _IDS_A_STATEMENT])
-        logged = select(decisions.c.id, decisions.c.model).where(is_referred)
-        statement = upsert(transaction, referrals).from_select(["decision_id", "model"], logged)
-        transaction.execute(statement.on_conflict_do_nothing())
+        some = decision_ids[start : start + _IDS_A_STATEMENT]
+        for table in (reviews, referrals):
+            transaction.execute(delete(table).where(table.c.decision_id.in_(some)))
+
+
+def forget_reviews(transaction: Transaction, before_id: str) -> None:
+    for table in (reviews, referrals):
+        transaction.execute(delete(table).where(table.c.decision_id < before_id))
 
 
 def list_waiting(

@@ -1,6 +1,6 @@
 """Decisions that the log's own table would not take, kept so that none is lost or holds it up.
 
-Erasure and retention, in `decisions`, reach these too.
+Erasure and retention, in `erasing`, reach these too.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,10 @@ from sqlalchemy import delete, func, select
 
 from oddsmith.bundle.base import Frozen
 from oddsmith.registry.database import Transaction, upsert
-from oddsmith.registry.decisions import LogRow, add_decisions, drop_erased, fingerprint_of
+from oddsmith.registry.log.blocks import Block
+from oddsmith.registry.log.erasing import drop_erased
+from oddsmith.registry.log.rows import LogRow, fingerprint_of
+from oddsmith.registry.log.writing import add_decisions
 from oddsmith.registry.schema import new_id, now
 from oddsmith.registry.schema import set_aside_decisions as set_aside
 
@@ -23,8 +26,8 @@ class SetAside(Frozen):
     set_aside_at: datetime
 
 
-def set_row_aside(transaction: Transaction, row: LogRow, cause: str) -> None:
-    if drop_erased(transaction, [row]):
+def set_block_aside(transaction: Transaction, block: Block, cause: str) -> None:
+    for row in drop_erased(transaction, block).rows():
         _add(transaction, row.id, row.applicant, row.line, cause, is_whole=True)
 
 
@@ -66,6 +69,6 @@ def whole_ids(transaction: Transaction) -> Sequence[str]:
 
 def move_to_log(transaction: Transaction, decision_id: str) -> None:
     query = select(set_aside.c.line).where(set_aside.c.id == decision_id)
-    if row := LogRow.from_line(transaction.scalar(query) or ""):  # else it is gone already
-        add_decisions(transaction, [row])
+    if line := transaction.scalar(query):  # else it is gone already
+        add_decisions(transaction, *Block.gather([LogRow.from_line(line)]))
         transaction.execute(delete(set_aside).where(set_aside.c.id == decision_id))
