@@ -1,11 +1,13 @@
 """Whether loans default as often as their PDs say."""
 
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betainc, chdtrc, ndtr
 
-from oddsmith.bundle.base import FloatArray, IntArray
+from oddsmith.bundle.base import FloatArray
 from oddsmith.bundle.links import LOGIT
 from oddsmith.measures.figures import CalibrationFigures, ChiSquareTest, Concentration, GradeTest
 from oddsmith.measures.ranking import Ranking
@@ -14,6 +16,19 @@ from oddsmith.numerics.rows import Rows
 from oddsmith.numerics.solvers.likelihood import likelihood
 from oddsmith.numerics.solvers.newton import NoMaximumError, maximise
 from oddsmith.scoring.results import ResultFinder
+
+
+class _Groups(NamedTuple):
+    """Each group's loans, defaults and mean PD."""
+
+    mass: FloatArray
+    bads: FloatArray
+    pds: FloatArray
+
+    @classmethod
+    def of(cls, mass: ArrayLike, bads: ArrayLike, expected: ArrayLike) -> Self:
+        sums = np.array([mass, bads, expected], np.float64)
+        return cls(sums[0], sums[1], sums[2] / np.where(sums[0] > 0, sums[0], 1))
 
 
 def calibration(scored: Scored, results: ResultFinder, in_sample: bool) -> CalibrationFigures:
@@ -27,7 +42,10 @@ def calibration(scored: Scored, results: ResultFinder, in_sample: bool) -> Calib
     variance = scored.mass * scored.inner_pds * (1 - scored.inner_pds) * _design_effect(scored, pds)
     excess = (scored.bads.sum() - scored.mass @ pds) / math.sqrt(variance.sum())
     grades = results.grades.many(pds, scored.points)
-    tests = _test_grades(scored, grades, results.grade_names)
+    loans = (scored.mass, scored.bads, scored.mass * scored.inner_pds)
+    by_grade = _Groups.of(*(np.bincount(grades, n, len(results.grade_names)) for n in loans))
+    by_decile = _Groups.of(*(np.add.reduceat(n, scored.decile_starts) for n in loans))
+    tests = _test_grades(scored, by_grade, results.grade_names)
     return CalibrationFigures(
         mean_pd=float(scored.mass @ pds) / total,
         default_rate=scored.bads.sum() / total,
@@ -37,8 +55,8 @@ def calibration(scored: Scored, results: ResultFinder, in_sample: bool) -> Calib
         intercept=intercept,
         slope=slope,
         level_p_value=2 * ndtr(-abs(excess)),
-        hosmer_lemeshow=_test_groups(scored, scored.quantile_groups(10), 2 * in_sample),
-        chi_square=_test_groups(scored, grades, 2 * in_sample) if tests else None,
+        hosmer_lemeshow=_test_groups(scored, by_decile, 2 * in_sample),
+        chi_square=_test_groups(scored, by_grade, 2 * in_sample) if tests else None,
         grades=tests,
         concentration=_concentration(np.array([test.share for test in tests])),
     )
@@ -58,28 +76,17 @@ def _design_effect(scored: Scored, pds: FloatArray) -> FloatArray:
     return scored.design_effect * (1 + (scored.good_weight - 1) * pds)
 
 
-def _sum_by_group(
-    scored: Scored, groups: IntArray, size: int = 0
-) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Each group's loans, defaults and mean PD."""
-    mass, bads, expected = (
-        np.bincount(groups, summand, size).astype(np.float64)
-        for summand in (scored.mass, scored.bads, scored.mass * scored.inner_pds)
-    )
-    return mass, bads, expected / np.where(mass > 0, mass, 1)
-
-
-def _test_groups(scored: Scored, groups: IntArray, fitted: int) -> ChiSquareTest | None:
+def _test_groups(scored: Scored, groups: _Groups, fitted: int) -> ChiSquareTest | None:
     """Tests each group's defaults against its PDs, less `fitted` degrees of freedom."""
-    mass, bads, pds = _sum_by_group(scored, groups)
+    mass, bads, pds = groups
     has_loans = mass > 0
     mass, bads, pds = mass[has_loans], bads[has_loans], pds[has_loans]
     variances = mass * pds * (1 - pds) * _design_effect(scored, pds)
     return chi_square_test(float(((bads - mass * pds) ** 2 / variances).sum()), len(mass) - fitted)
 
 
-def _test_grades(scored: Scored, grades: IntArray, names: list[str]) -> tuple[GradeTest, ...]:
-    mass, bads, pds = _sum_by_group(scored, grades, len(names))
+def _test_grades(scored: Scored, grades: _Groups, names: list[str]) -> tuple[GradeTest, ...]:
+    mass, bads, pds = grades
     effects, tests = _design_effect(scored, pds), []
     for i, name in enumerate(names):
         test = GradeTest(grade=name, count=mass[i], defaults=bads[i], share=mass[i] / mass.sum())

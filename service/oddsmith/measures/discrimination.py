@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
-from oddsmith.bundle.base import FloatArray, IntArray
+from oddsmith.bundle.base import FloatArray
 from oddsmith.measures.evidence import divergence, information_value, mean_difference
 from oddsmith.measures.figures import Band, Curve, Discrimination, ScoreHistogram
-from oddsmith.measures.ranking import ordered_auc, share_below
+from oddsmith.measures.ranking import ordered_auc
 from oddsmith.measures.scored import Scored
 from oddsmith.numerics.weighted import Moments
 
@@ -21,30 +21,32 @@ def discrimination(scored: Scored) -> Discrimination | None:
     if not scored.has_both_classes:
         return None
     goods, bads = scored.goods, scored.bads
+    good_shares, bad_shares, shares = map(_cumulative_shares, (goods, bads, scored.mass))
+    bad_places = Moments.of((good_shares[:-1] + good_shares[1:]) / 2, bads)
     auc = ordered_auc(goods, bads)
     variance = delong_variance(
-        Moments.of(1 - share_below(bads), goods), Moments.of(share_below(goods), bads)
+        Moments.of(1 - (bad_shares[:-1] + bad_shares[1:]) / 2, goods), bad_places
     )
     std_error = None if variance is None else math.sqrt(variance * scored.design_effect)
     margin = _Z_95 * (std_error or 0)
-    groups = scored.quantile_groups(10)
+    deciles, riskiest_bads = scored.decile_starts, 1 - bad_shares[::-1]
     return Discrimination(
         auc=auc,
         auc_std_error=std_error,
         auc_interval=None if std_error is None else (max(auc - margin, 0), min(auc + margin, 1)),
         gini=2 * auc - 1,
-        ks=(_cumulative_shares(goods) - _cumulative_shares(bads)).max(),
+        ks=(good_shares - bad_shares).max(),
         divergence=divergence(scored.log_odds, goods, bads),
         mean_difference=mean_difference(scored.log_odds, scored.population_goods, bads),
         information_value=information_value(
-            _sum_by_group(groups, goods), _sum_by_group(groups, bads)
+            np.add.reduceat(goods, deciles), np.add.reduceat(bads, deciles)
         ),
-        roc=_curve(goods[::-1], bads[::-1]),
+        roc=_curve(1 - good_shares[::-1], riskiest_bads),
         roc_hull=_roc_hull(goods, bads),
-        cap=_curve(scored.mass[::-1], bads[::-1]),
-        lorenz=_curve(scored.mass, bads),
-        gains=_gains(scored, groups),
-        histogram=_histogram(scored),
+        cap=_curve(1 - shares[::-1], riskiest_bads),
+        lorenz=_curve(shares, bad_shares),
+        gains=_gains(scored),
+        histogram=_histogram(scored, (good_shares + bad_shares)[1:] / 2),
     )
 
 
@@ -58,19 +60,15 @@ def delong_variance(good_places: Moments, bad_places: Moments) -> float | None:
     return sum(places.variance / (places.mass - 1) for places in (good_places, bad_places))
 
 
-def _sum_by_group(groups: IntArray, values: FloatArray) -> FloatArray:
-    return np.bincount(groups, values).astype(np.float64)
-
-
 def _cumulative_shares(mass: FloatArray) -> FloatArray:
-    running = np.cumulative_sum(mass, include_initial=True)
-    shares: FloatArray = running / running[-1]
+    shares: FloatArray = np.zeros(len(mass) + 1)
+    np.cumsum(mass, out=shares[1:])
+    shares /= shares[-1]
     return shares
 
 
-def _curve(across: FloatArray, up: FloatArray) -> Curve:
+def _curve(x: FloatArray, y: FloatArray) -> Curve:
     """Points of the exact curve, evenly spaced along it."""
-    x, y = _cumulative_shares(across), _cumulative_shares(up)
     kept = np.arange(len(x))
     if len(x) > _CURVE_STEPS:
         ends = np.searchsorted(x + y, np.linspace(0, 2, _CURVE_STEPS + 1))
@@ -81,16 +79,19 @@ def _curve(across: FloatArray, up: FloatArray) -> Curve:
 
 def _roc_hull(goods: FloatArray, bads: FloatArray) -> Curve:
     """The convex hull is the ROC of the isotonic fit (Fawcett and Niculescu-Mizil, 2007)."""
+    # Only a score with defaults can begin a piece of the hull.
+    starts = np.flatnonzero(np.append(True, bads[1:] > 0))
+    goods, bads = np.add.reduceat(goods, starts), np.add.reduceat(bads, starts)
     starts = isotonic_regression(bads / (goods + bads), weights=goods + bads).blocks[:-1]
-    return _curve(np.add.reduceat(goods, starts)[::-1], np.add.reduceat(bads, starts)[::-1])
+    return _curve(*(_cumulative_shares(np.add.reduceat(n, starts)[::-1]) for n in (goods, bads)))
 
 
-def _gains(scored: Scored, groups: IntArray) -> tuple[Band, ...]:
+def _gains(scored: Scored) -> tuple[Band, ...]:
     mass, bads, expected = (
-        _sum_by_group(groups, summand)[::-1]
+        np.add.reduceat(summand, scored.decile_starts)[::-1]
         for summand in (scored.mass, scored.bads, scored.mass * scored.pds)
     )
-    bounds = np.searchsorted(groups, np.arange(len(mass) + 1))[::-1]
+    bounds = np.append(scored.decile_starts, len(scored.pds))[::-1]
     shares, default_shares = _cumulative_shares(mass)[1:], _cumulative_shares(bads)[1:]
     return tuple(
         Band(
@@ -108,15 +109,15 @@ def _gains(scored: Scored, groups: IntArray) -> tuple[Band, ...]:
     )
 
 
-def _histogram(scored: Scored) -> ScoreHistogram:
-    mean_shares = (_cumulative_shares(scored.goods) + _cumulative_shares(scored.bads))[1:] / 2
+def _histogram(scored: Scored, mean_shares: FloatArray) -> ScoreHistogram:
+    """`mean_shares` are the mean of both classes' shares up to each score."""
     low, high = np.sort(scored.points[np.searchsorted(mean_shares, [0.005, 0.995])])
     width = (high - low) / _BARS or 1.0
     if (scored.points == np.floor(scored.points)).all():  # bars of equally many whole numbers
         width, low = math.ceil(width), low - 0.5
     positions = np.clip((scored.points - low) / width, 0, _BARS - 1).astype(np.intp)
     goods, bads = (
-        _sum_by_group(positions, counts / counts.sum()) for counts in (scored.goods, scored.bads)
+        np.bincount(positions, counts) / counts.sum() for counts in (scored.goods, scored.bads)
     )
     edges = low + width * np.arange(len(goods) + 1)
     return ScoreHistogram(edges=edges.tolist(), goods=goods.tolist(), defaults=bads.tolist())

@@ -22,14 +22,22 @@ class Ranking:
 
     @classmethod
     def of(cls, scores: FloatArray, defaults: BoolArray, weights: FloatArray) -> Self:
-        return cls.pooled(scores, weights * ~defaults, weights * defaults)
+        if not len(scores) or weights.min() < weights.max() or np.isnan(scores).any():
+            return cls.pooled(scores, weights * ~defaults, weights * defaults)
+        # Equal weights need not be carried along, and sorting alone is several times faster.
+        starts = run_starts(ascending := np.sort(scores))
+        distinct, rows = ascending[starts], np.diff(starts, append=len(scores))
+        places = np.searchsorted(distinct, np.sort(scores[defaults]))
+        bads = np.bincount(places, minlength=len(distinct))
+        return cls(distinct, weights[:1] * (rows - bads), weights[:1] * bads)
 
     @classmethod
     def of_parts(cls, parts: Parts[tuple[FloatArray, BoolArray, FloatArray]], rows: int) -> Self:
         """Ranks parts of scores, defaults and weights. Past a million `rows`, it compacts them."""
-        most = _MOST_STORED // 10 if rows > MOST_EXACT else rows
+        if rows <= MOST_EXACT:
+            return cls.of(*map(np.concatenate, zip(*parts, strict=True)))
         rankings: list[Self] = []
-        for ranking in parts.map(lambda part: cls.of(*part).compact(most)):
+        for ranking in parts.map(lambda part: cls.of(*part).compact(_MOST_STORED // 10)):
             rankings.append(ranking)
             if len(rankings) > 16:
                 rankings = [cls._join(rankings)]

@@ -38,6 +38,8 @@ class Scored:
         _, pds, points = results.many(totals.scores)
         # Rounded points give different totals one PD.
         starts = np.flatnonzero(np.append(True, pds[1:] > np.maximum.accumulate(pds)[:-1]))
+        if len(starts) == len(pds):
+            return cls(pds, points, totals.goods, totals.bads, good_weight, design_effect)
         goods, bads = (np.add.reduceat(counts, starts) for counts in (totals.goods, totals.bads))
         return cls(pds[starts], points[starts], goods, bads, good_weight, design_effect)
 
@@ -112,11 +114,11 @@ class Scored:
         squares = self.bads @ (1 - self.pds) ** 2 + self.population_goods @ self.pds**2
         return float(squares / self.mass.sum())
 
-    def quantile_groups(self, count: int) -> IntArray:
-        """Each entry's group among up to `count` of about equal size. Ties stay together."""
-        middles = share_below(self.mass)
-        groups = np.minimum(middles * count, count - 1).astype(np.intp)
-        return np.cumsum(np.append(0, groups[1:] > groups[:-1]))
+    @cached_property
+    def decile_starts(self) -> IntArray:
+        """Where each of up to ten groups of about equal size begins. Ties stay together."""
+        starts = np.searchsorted(share_below(self.mass) * 10, np.arange(10))
+        return np.unique(starts[starts < len(self.pds)])
 
 
 def ratio(numerator: float, denominator: float) -> float | None:

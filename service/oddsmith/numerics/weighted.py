@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -137,22 +137,20 @@ class Values:
     def frequencies(self, stride: int = 1) -> tuple[FloatArray, FloatArray]:
         """The distinct values with their weights, in a sample of one row in `stride`."""
 
-        def count_values(part: Numbers) -> tuple[FloatArray, FloatArray]:
+        def draw(part: Numbers) -> Numbers:
             x, weights = part
-            if stride > 1:  # one row of each stretch, at a random place in it
-                starts = np.arange(0, len(x), stride)
-                offsets = np.random.default_rng(0).integers(stride, size=len(starts))
-                picks = (starts + offsets) % (len(x) or 1)
-                x, weights = x[picks], None if weights is None else weights[picks]
-            if weights is not None:
+            if stride == 1:
                 return _sum_by_value(x, weights)
-            distinct, counts = np.unique(x, return_counts=True)
-            return distinct, counts.astype(np.float64)
+            picks = _one_of_each_stretch(len(x), stride)
+            return x[picks], None if weights is None else weights[picks]
 
-        by_part = list(self.parts.map(count_values))
-        if len(by_part) == 1:
-            return by_part[0]
-        return _sum_by_value(*map(np.concatenate, zip(*by_part, strict=True)))
+        values, weights = zip(*self.parts.map(draw), strict=True)
+        if stride == len(values) == 1:
+            return values[0], weights[0]
+        is_weighted = weights[0] is not None
+        return _sum_by_value(
+            np.concatenate(values), np.concatenate(weights) if is_weighted else None
+        )
 
     def distinct_if_few(self, limit: int) -> FloatArray | None:
         """The distinct values, if there are no more than `limit`."""
@@ -194,7 +192,17 @@ class _Ordered:
         return np.unique(np.concatenate([self.x[a:b] for a, b in zip(starts, stops, strict=True)]))
 
 
-def _sum_by_value(x: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+@lru_cache(maxsize=4)
+def _one_of_each_stretch(rows: int, stride: int) -> IntArray:
+    """A row at a random place in each stretch of `stride` rows."""
+    starts = np.arange(0, rows, stride)
+    return (starts + np.random.default_rng(0).integers(stride, size=len(starts))) % (rows or 1)
+
+
+def _sum_by_value(x: FloatArray, weights: Weights) -> tuple[FloatArray, FloatArray]:
+    if weights is None:
+        distinct, counts = np.unique(x, return_counts=True)
+        return distinct, counts.astype(np.float64)
     distinct, places = np.unique(x, return_inverse=True)
     return distinct, np.bincount(places, weights).astype(np.float64)
 

@@ -138,4 +138,5 @@ def count_part_rows(columns: int) -> int:
 
 def as_floats(cells: pl.Series) -> FloatArray:
     """Numbers, days since 1970, or 0 and 1; NaN where missing."""
-    return cells.to_physical().cast(pl.Float64).to_numpy()
+    is_number = cells.dtype == pl.Float64  # a cast has a cost even where it changes nothing
+    return (cells if is_number else cells.to_physical().cast(pl.Float64)).to_numpy()

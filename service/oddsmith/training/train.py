@@ -25,6 +25,7 @@ from oddsmith.training.distributions import (
 from oddsmith.training.fitting.families.catalogue import FAMILIES, complete_recipe
 from oddsmith.training.fitting.fit import Remarks
 from oddsmith.training.fitting.selection.choose import select_and_fit
+from oddsmith.training.fitting.selection.wide import NOT_SHORTLISTED
 from oddsmith.training.out_of_sample import Learn, estimate_out_of_sample
 from oddsmith.training.policy.calibration import calibrate
 from oddsmith.training.policy.grades_and_cutoff import with_decisions
@@ -132,9 +133,18 @@ def _gather_warnings(
     """What was said of the data, of the columns that the model uses, and of the fit."""
     warnings = [*prepared.findings]
     warnings += (notice for notice in prepared.notices if notice.field in bundle.variables)
+    passed_over = sum(entry.reason == NOT_SHORTLISTED for entry in remarks.left_out)
+    if passed_over:
+        message = (
+            f"The inputs were weighed together first, which left out {passed_over:,} that add too "
+            "little. `left_out` names the one that stands in for each. To have one in the model, "
+            "list it under `selection.keep`."
+        )
+        warnings.append(Notice("shortlisted", None, message))
     for entry in remarks.left_out:
-        message = f"{quoted(entry.column)} {entry.message}, and was left out."
-        warnings.append(Notice("column_left_out", entry.column, message))
+        if entry.reason != NOT_SHORTLISTED:
+            message = f"{quoted(entry.column)} {entry.message}, and was left out."
+            warnings.append(Notice("column_left_out", entry.column, message))
     if prepared.sample.weight_kind == "sampling" and recipe.standard_errors == "classic":
         message = "Classic standard errors are wrong under sampling weights. Use `robust`."
         warnings.append(Notice("classic_errors", "standard_errors", message))

@@ -3,18 +3,20 @@
 A vector over the bins lists those of the first input, then the second's, and so on.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from operator import itemgetter
+from typing import Self
 
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray, IntArray
 from oddsmith.bundle.links import LOGIT
-from oddsmith.numerics.parts import Parts, together
+from oddsmith.numerics.parts import Parts, together, total
 
-_BLOCK_ROWS = 32_768
+_ROWS_A_CELL = 10
 # Past this many rows, products are estimated from about so many rows a bin.
 _EXACT_ROWS, _ROWS_A_BIN = 60_000, 500
 
@@ -38,7 +40,8 @@ class BinnedRows:
         ends = np.cumsum(sizes).tolist()
         self.spans = spans = [slice(end - size, end) for size, end in zip(sizes, ends, strict=True)]
         self.bins: int = ends[-1]
-        self._parts = together(positions).map(lambda columns: _BinnedPart(columns, spans))
+        self._parts = together(positions).map(lambda columns: _BinnedPart.of(columns, spans)).kept()
+        self._rarity: Parts[FloatArray] | None = None
         self._outcomes = outcomes.kept()
         self._count, self.goods, self.bads = self._outcomes.sum(_count_outcomes)
 
@@ -69,10 +72,15 @@ class BinnedRows:
         changes the path to a maximum, and not the maximum.
         """
         pairs = self._parts.zip(at.derivatives, lambda part, derivatives: (part, derivatives[1]))
-        rarity = None
-        if self._count > _EXACT_ROWS:
-            rarity = 1 / np.maximum(pairs.sum(lambda pair: pair[0].sums(pair[1])), 1e-300)
-        upper = pairs.sum(lambda pair: pair[0].products(pair[1], rarity))
+        if self._count <= _EXACT_ROWS:
+            upper = pairs.sum(lambda pair: pair[0].products(pair[1]))
+            return upper + upper.T
+        if self._rarity is None:
+            by_bin = pairs.sum(lambda pair: pair[0].sums(pair[1]))
+            self._rarity = self.scores(1 / np.maximum(by_bin, 1e-300)).kept()
+        upper = total(
+            pairs.zip(self._rarity, lambda pair, rarity: pair[0].products(pair[1], rarity))
+        )
         return upper + upper.T
 
 
@@ -86,31 +94,46 @@ def _count_outcomes(outcomes: tuple[FloatArray, FloatArray]) -> tuple[int, float
 class _BinnedPart:
     positions: Sequence[IntArray]
     spans: Sequence[slice]
+    groups: Sequence[tuple[IntArray, IntArray]]
+    """Inputs taken in twos, which halves the work of a pass. Each group has every loan's cell, and
+    a row for each of its inputs with every cell's bin."""
 
-    def _blocks(self) -> Iterator[tuple[slice, slice, IntArray]]:
-        for start in range(0, len(self.positions[0]), _BLOCK_ROWS):
-            rows = slice(start, start + _BLOCK_ROWS)
-            for span, positions in zip(self.spans, self.positions, strict=True):
-                yield rows, span, positions[rows].astype(np.intp)
+    @classmethod
+    def of(cls, positions: Sequence[IntArray], spans: Sequence[slice]) -> Self:
+        groups, first = [], 0
+        while first < len(spans):
+            ranges = [np.arange(span.start, span.stop) for span in spans[first : first + 2]]
+            cells = positions[first]
+            if len(ranges) == 2 and _ROWS_A_CELL * math.prod(map(len, ranges)) <= len(cells):
+                kind = np.min_scalar_type(math.prod(map(len, ranges)))
+                cells = (cells.astype(np.intp) * len(ranges[1]) + positions[first + 1]).astype(kind)
+            else:
+                del ranges[1:]
+            bins = np.array(np.meshgrid(*ranges, indexing="ij")).reshape(len(ranges), -1)
+            groups.append((cells, bins))
+            first += len(ranges)
+        return cls(positions, spans, groups)
 
     def scores(self, weights: FloatArray) -> FloatArray:
         scores = np.zeros(len(self.positions[0]))
-        for rows, span, positions in self._blocks():
-            scores[rows] += weights[span].take(positions, mode="clip")
+        for cells, bins in self.groups:
+            scores += weights[bins].sum(axis=0).take(cells, mode="clip")
         return scores
 
     def sums(self, values: FloatArray) -> FloatArray:
         """From one value a loan to their sum in each bin."""
         sums = np.zeros(self.spans[-1].stop)
-        for rows, span, positions in self._blocks():
-            sums[span] += np.bincount(positions, values[rows], span.stop - span.start)
+        for cells, bins in self.groups:
+            by_cell = np.bincount(cells, values, bins.shape[1])
+            for of_input in bins:
+                sums += np.bincount(of_input, by_cell, len(sums))
         return sums
 
-    def products(self, values: FloatArray, rarity: FloatArray | None) -> FloatArray:
+    def products(self, values: FloatArray, rarity: FloatArray | None = None) -> FloatArray:
         """X' · diag(values) · X above the diagonal, and half of the diagonal."""
         rows: IntArray | slice = slice(None)
         if rarity is not None:
-            chances = np.minimum(_ROWS_A_BIN * values * self.scores(rarity) / 4, 1.0)
+            chances = np.minimum(_ROWS_A_BIN * values * rarity / 4, 1.0)
             rows = np.flatnonzero(np.random.default_rng(0).random(len(values)) < chances)
             values = values[rows] / chances[rows]
         positions = [column[rows].astype(np.intp) for column in self.positions]

@@ -4,17 +4,18 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
-from oddsmith.bundle.base import BoolArray, IntArray
+from oddsmith.bundle.base import BoolArray, FloatArray, IntArray
 from oddsmith.bundle.categories import category_key
 from oddsmith.errors import InvalidError, quoted
 from oddsmith.numerics.parts import IN_MEMORY, Parts, Runner
+from oddsmith.numerics.weighted import run_starts
 from oddsmith.tables.streams.column import Column, commonest
 from oddsmith.tables.table import Heading, Table, count_part_rows
 
@@ -127,8 +128,10 @@ class PartedTable(Heading):
 class Survey:
     """What one column holds. The surveys of parts add up to that of the data set."""
 
-    counts: Counter[Any]
-    """The rows of each value, for up to `MOST_COUNTED` values and one more."""
+    counts: Counter[Any] = field(default_factory=Counter)
+    """The rows of each value, for up to `MOST_COUNTED` values and one more. Amounts have none."""
+    amounts: FloatArray = field(default_factory=lambda: np.empty(0))
+    """As many of the distinct amounts, if all are whole."""
     distinct_in_parts: int = 0
     has_fractions: bool = False
     lowest: float = math.inf
@@ -140,36 +143,50 @@ class Survey:
 
     @classmethod
     def of(cls, cells: pl.Series, is_category: bool) -> "Survey":
+        if cells.dtype == pl.Float64 and not is_category:
+            return cls._of_amounts(cells.to_numpy())
         column = cells.drop_nulls()
-        holds_amounts = column.dtype == pl.Float64 and not is_category
-        if holds_amounts and len(x := column.to_numpy()):
-            # The first hundred values usually settle it.
-            if (x[:100] % 1).any() or (x != np.floor(x)).any():
-                return cls(Counter(), has_fractions=True)
-            rises, falls = int((x[1:] > x[:-1]).sum()), int((x[1:] < x[:-1]).sum())
-            lowest, highest = float(x.min()), float(x.max())
-            survey = cls(Counter(), lowest=lowest, highest=highest, rises=rises, falls=falls)
-        elif column.dtype == pl.String:
-            survey = cls(Counter(), with_spaces=int(column.str.contains(" ", literal=True).sum()))
-        else:
-            survey = cls(Counter())
         counts = column.alias("value").value_counts()
-        common = Counter(dict(commonest(counts, MOST_COUNTED + 1).iter_rows()))
-        return replace(survey, counts=common, distinct_in_parts=counts.height)
+        is_text = column.dtype == pl.String
+        return cls(
+            Counter(dict(commonest(counts, MOST_COUNTED + 1).iter_rows())),
+            distinct_in_parts=counts.height,
+            with_spaces=int(column.str.contains(" ", literal=True).sum()) if is_text else 0,
+        )
+
+    @classmethod
+    def _of_amounts(cls, x: FloatArray) -> "Survey":
+        # The first hundred values usually settle it.
+        if (np.floor(x[:100]) < x[:100]).any() or (np.floor(x) < x).any():
+            return cls(has_fractions=True)
+        if not len(x := x[~np.isnan(x)]):
+            return cls()
+        distinct = (ascending := np.sort(x))[run_starts(ascending)]
+        return cls(
+            amounts=distinct[: MOST_COUNTED + 1],
+            distinct_in_parts=len(distinct),
+            lowest=float(distinct[0]),
+            highest=float(distinct[-1]),
+            rises=int(np.count_nonzero(x[1:] > x[:-1])),
+            falls=int(np.count_nonzero(x[1:] < x[:-1])),
+        )
 
     def __add__(self, other: "Survey") -> "Survey":
+        if self.has_fractions or other.has_fractions:
+            return self if self.has_fractions else other
         return Survey(
-            Counter(dict((self.counts + other.counts).most_common(MOST_COUNTED + 1))),
-            self.distinct_in_parts + other.distinct_in_parts,
-            self.has_fractions or other.has_fractions,
-            min(self.lowest, other.lowest),
-            max(self.highest, other.highest),
-            self.with_spaces + other.with_spaces,
-            self.rises + other.rises,
-            self.falls + other.falls,
+            counts=Counter(dict((self.counts + other.counts).most_common(MOST_COUNTED + 1))),
+            amounts=np.union1d(self.amounts, other.amounts)[: MOST_COUNTED + 1],
+            distinct_in_parts=self.distinct_in_parts + other.distinct_in_parts,
+            lowest=min(self.lowest, other.lowest),
+            highest=max(self.highest, other.highest),
+            with_spaces=self.with_spaces + other.with_spaces,
+            rises=self.rises + other.rises,
+            falls=self.falls + other.falls,
         )
 
     @property
     def distinct(self) -> int:
         """The number of values. Past `MOST_COUNTED`, one counts once for each part that has it."""
-        return len(self.counts) if len(self.counts) <= MOST_COUNTED else self.distinct_in_parts
+        counted = len(self.counts) + len(self.amounts)
+        return counted if counted <= MOST_COUNTED else self.distinct_in_parts

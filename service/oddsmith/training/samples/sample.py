@@ -1,7 +1,7 @@
 """The rows and columns that a recipe trains on, as arrays in parts."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -146,6 +146,16 @@ class Sample:
 
     def take(self, rows: Parts[IntArray]) -> Self:
         return replace(self, parts=self.parts.zip(rows, Part.take).kept())
+
+    def only(self, names: Collection[str]) -> Self:
+        """The sample with only these features, so that nothing is learnt about the others."""
+        derived = (v for v in self.declared if isinstance(v, Ratio | Elapsed) and v.name in names)
+        needed = {*names, *(operand for variable in derived for operand in variable.operands)}
+        return replace(
+            self,
+            declared=tuple(variable for variable in self.declared if variable.name in needed),
+            features=tuple(feature for feature in self.features if feature.column in names),
+        )
 
     def with_share_of_declined(self, share: float) -> Self:
         """The declined applicants in proportion, once only this share of the accepted is left."""

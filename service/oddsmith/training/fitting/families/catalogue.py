@@ -35,6 +35,8 @@ class Family:
     """The optional keys of a recipe or a feature that this family takes. It refuses the others."""
     inputs: Callable[[Recipe], tuple[str, ...] | None] = lambda _: None
     """The inputs of a model that fixes them itself, such as Merton's."""
+    shortlists: bool = False
+    """Whether it drops inputs that add nothing, so that of very many it need see only the best."""
 
 
 _INFERENCE = frozenset({"standard_errors", "confidence"})
@@ -51,8 +53,10 @@ FAMILIES: dict[FamilyName, Family] = {
     "probit": Family(
         partial(fit_regression, "probit"), partial(build_candidate_design, "probit"), _REGRESSION
     ),
-    "scorecard": Family(fit_scorecard, candidate_evidence, _BINNING),
-    "woe": Family(fit_woe, candidate_evidence, _BINNING | _INFERENCE | {"wrong_signs"}),
+    "scorecard": Family(fit_scorecard, candidate_evidence, _BINNING, shortlists=True),
+    "woe": Family(
+        fit_woe, candidate_evidence, _BINNING | _INFERENCE | {"wrong_signs"}, shortlists=True
+    ),
     "divergence": Family(fit_divergence, candidate_evidence, _BINNING | {"search"}),
     "linear": Family(fit_linear, _BY_LOGIT, _REGRESSION - {"penalty"}),
     "discriminant": Family(fit_discriminant, _BY_LOGIT, _PRODUCTS | {"preset"}, preset_inputs),

@@ -23,6 +23,7 @@ from oddsmith.training.fitting.binning.fine import (
     leave_out_for_elderly,
 )
 from oddsmith.training.fitting.binning.projection import closest_table
+from oddsmith.training.fitting.binning.shortlist import rank_jointly
 from oddsmith.training.fitting.fit import Fit, Remarks
 from oddsmith.training.fitting.statistics import fit_statistics
 from oddsmith.training.samples.sample import AS_GIVEN, Part, Sample
@@ -33,7 +34,7 @@ def fit_scorecard(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     # The tails and the bins set aside take about ten more.
     fine_bins = int(np.clip(max_terms // len(sample.features) - 10, 12, 32))
     inputs = fine_inputs(sample, recipe, Limits(fine_bins, 0.002, 0), remarks)
-    inputs = _within_limit(sample, inputs, max_terms, remarks)
+    inputs = _within_limit(sample, recipe, inputs, max_terms, remarks)
     evidence = sample.evidence
     rows = BinnedRows(
         [fine.positions for fine in inputs],
@@ -92,15 +93,22 @@ def _leave_out(fine: FineInput, was_useful: bool, remarks: Remarks) -> None:
 
 
 def _within_limit(
-    sample: Sample, inputs: list[FineInput], max_terms: int, remarks: Remarks
+    sample: Sample, recipe: Recipe, inputs: list[FineInput], max_terms: int, remarks: Remarks
 ) -> list[FineInput]:
-    """As many of the inputs as the limit has room for, by their information value."""
-    ranked = sorted(inputs, key=lambda fine: -fine.tally.information_value)
-    totals = np.cumsum([len(fine.bins) for fine in ranked])
-    if totals[0] > max_terms or (sample.is_listed and totals[-1] > max_terms):
-        raise LimitError(f"A scorecard of {totals[-1]} fine bins", "max_terms", max_terms)
-    weak = dict.fromkeys(fine.name for fine in compress(ranked, totals > max_terms))
-    for name in weak:
-        message = f"is weaker than the {len(inputs) - len(weak)} inputs that `max_terms` allows"
-        remarks.leave_out(name, "limit", message)
-    return [fine for fine in inputs if fine.name not in weak]
+    """As many of the inputs as the limit has room for, by what each adds to those before it."""
+    sizes = {fine.name: len(fine.bins) for fine in inputs}
+    if (bins := sum(sizes.values())) <= max_terms:
+        return inputs
+    too_large = LimitError(f"A scorecard of {bins} fine bins", "max_terms", max_terms)
+    if sample.is_listed:
+        raise too_large
+    evidence, ranked = rank_jointly(sample, recipe, list(sizes), len(sizes))
+    ranked += (name for name in sizes if name not in ranked)
+    kept = list(compress(ranked, np.cumsum([sizes[name] for name in ranked]) <= max_terms))
+    if not kept:
+        raise too_large
+    used = [position for position, name in enumerate(sizes) if name in kept]
+    for name in ranked[len(kept) :]:
+        message = f"adds less than the {len(kept)} inputs that `max_terms` allows"
+        remarks.left_out.append(evidence.explain(name, used, "limit").replaced(message=message))
+    return [fine for fine in inputs if fine.name in kept]

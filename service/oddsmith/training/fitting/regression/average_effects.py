@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -62,12 +63,7 @@ def _applicant_at_means(
     def sums(applicants: _Applicants) -> tuple[FloatArray, FloatArray, FloatArray]:
         raw = (spec.ordinary(applicants.columns[spec.name]) for spec in bundle.inputs)
         return (
-            np.array(
-                [
-                    (np.nan_to_num(x) @ applicants.weights, ~np.isnan(x) @ applicants.weights)
-                    for x in raw
-                ]
-            ),
+            np.array([_sum_present(x, applicants.weights) for x in raw]),
             np.array([applicants.level(dummy) @ applicants.weights for dummy in dummies]),
             applicants.project(applicants.weights),
         )
@@ -87,6 +83,13 @@ def _applicant_at_means(
         if regressor.factors:
             x[j] = applicant.product(regressor.factors)
     return applicant
+
+
+def _sum_present(x: FloatArray, weights: FloatArray) -> tuple[float, float]:
+    """The weighted sum of the values that are not NaN, and their weight."""
+    if math.isnan(amount := float(x @ weights)):
+        return float(np.nan_to_num(x) @ weights), float(~np.isnan(x) @ weights)
+    return amount, float(weights.sum())
 
 
 @dataclass(frozen=True)
@@ -180,12 +183,39 @@ class _Applicants:
         scores = (self.beta * self.scaling.scales) @ self.x + self.beta @ self.scaling.centres
         density, density_slope = self.link.densities(scores)
         log_pd_slope = self.link.log_pds(scores)[1]
+        # What every input shares that is one regressor as it stands, and is never missing here.
+        mass, mean_density = float(self.weights.sum()), float(self.weights @ density)
+        bending, elastic = self.project(self.weights * density_slope), self.weights * log_pd_slope
         for variable in self.bundle.variables.values():
+            name = variable.name
             if variable.type == "category":
                 yield from self._category_effects(variable, scores)
+            elif (j := self._plain_regressor(variable)) is not None and not math.isnan(
+                elasticity := float(elastic @ self.columns[name])
+            ):
+                slope, gradient = float(self.beta[j]), self.beta[j] * bending
+                gradient[j] += mean_density
+                change = _Change(name, "derivative")
+                yield _Sums(change, mass, slope * mean_density, gradient, slope * elasticity)
             else:
                 yield from self._derivative_effect(variable, density, density_slope, log_pd_slope)
                 yield from self._step_effect(variable, scores)
+
+    def _plain_regressor(self, variable: Variable) -> int | None:
+        """The position of the regressor that is this raw number, if the input moves no other."""
+        name = variable.name
+        if variable.type != "number" or variable.special_values or name in self._not_plain:
+            return None
+        moved = [j for j, r in enumerate(self.regressors) for f in r.factors if f.feature == name]
+        if len(moved) != 1:
+            return None
+        factor, *others = self.regressors[moved[0]].factors
+        is_plain = not others and isinstance(factor, NumberFactor) and not factor.transforms
+        return moved[0] if is_plain else None
+
+    @cached_property
+    def _not_plain(self) -> set[str]:
+        return {name for spec in self.bundle.derived for name in (spec.name, *spec.operands)}
 
     def _sum_over_all(self, change: _Change, effect: float, gradient: FloatArray) -> _Sums:
         return _Sums(change, float(self.weights.sum()), effect, gradient)

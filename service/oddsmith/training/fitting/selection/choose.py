@@ -22,12 +22,13 @@ from oddsmith.training.fitting.regression.standard_errors import choose_standard
 from oddsmith.training.fitting.selection.filters import filter_inputs
 from oddsmith.training.fitting.selection.stepwise import Search
 from oddsmith.training.fitting.selection.submodels import Names, Submodels
+from oddsmith.training.fitting.selection.wide import fit_shortlist
 from oddsmith.training.samples.sample import AS_GIVEN, Part, Sample
 
 
 def select_and_fit(family: Family, sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
     if (spec := recipe.selection) is None:
-        return family.fit(sample, recipe, max_terms)
+        return fit_shortlist(family, sample, recipe, max_terms)
     names = list(dict.fromkeys(feature.column for feature in sample.features))
     _check_names(sample, names, spec)
     if "shape" in family.options:
@@ -66,13 +67,14 @@ def select_and_fit(family: Family, sample: Sample, recipe: Recipe, max_terms: in
         chosen, steps = search.chosen, search.steps
 
     narrow_sample, narrow_recipe = restrict(chosen)
-    fit = family.fit(
-        replace(narrow_sample, required=frozenset(spec.keep)), narrow_recipe, max_terms
+    fit = fit_shortlist(
+        family, replace(narrow_sample, required=frozenset(spec.keep)), narrow_recipe, max_terms
     )
     if any(set(group).isdisjoint(fit.bundle.variables) for group in spec.groups.values()):
         # The family dropped a whole group by itself. It is now told to keep one of each.
         firsts = (next(name for name in group if name in chosen) for group in spec.groups.values())
-        fit = family.fit(
+        fit = fit_shortlist(
+            family,
             replace(narrow_sample, required=frozenset((*spec.keep, *firsts))),
             narrow_recipe,
             max_terms,
