@@ -5,7 +5,7 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("serving", "replica", "fitting", "accuracy", "large", "decision_log")
+NAMES = ("serving", "replica", "fitting", "wide", "accuracy", "large", "decision_log")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="name", help=", ".join(NAMES))

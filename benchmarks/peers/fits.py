@@ -7,12 +7,14 @@ import time
 import warnings
 from functools import cache
 
+import lightgbm
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from glum import GeneralizedLinearRegressor
 from optbinning import BinningProcess, Scorecard
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
 from threadpoolctl import threadpool_limits
 
 
@@ -92,6 +94,20 @@ def fit_scorecard(file, processes):
     data, started = loans(file), time.perf_counter()
     FITTED[file] = scorecard(*data, processes=processes)
     return time.perf_counter() - started
+
+
+def fit_boosted(file):
+    """400 trees of 4 leaves, on one core."""
+    data, started = loans(file), time.perf_counter()
+    settings = {"num_leaves": 4, "learning_rate": 0.05, "n_jobs": 1, "verbose": -1}
+    FITTED[file] = lightgbm.LGBMClassifier(n_estimators=400, **settings).fit(*data)
+    return time.perf_counter() - started
+
+
+def auc_on(later_file, file):
+    """Of the model that was last fitted on `file`."""
+    data, defaults = loans(later_file)
+    return roc_auc_score(defaults, FITTED[file].predict_proba(data)[:, 1])
 
 
 def score(file):

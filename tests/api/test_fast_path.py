@@ -63,7 +63,7 @@ def test_an_unexpected_exception_is_logged_and_counted_and_the_caller_is_answere
     assert error_count(faulty) == before + 1
     log = faulty.log.read_text()
     (line,) = [json.loads(line) for line in log.splitlines() if exception in line]
-    assert line["level"] == "error" and "fast_path.py" in line["stack"][0]
+    assert line["level"] == "error" and "api/server/" in line["stack"][0]
     assert "an applicant's value" not in log
     assert expect(score(faulty, "sound"), 200)["points"] == 20
 

@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import quote
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from oddsmith.cli.progress import open_progress_bar
 from oddsmith.errors import InvalidError, OddsmithError
 
 if TYPE_CHECKING:
@@ -96,16 +95,7 @@ class Client:
 
     def run(self, path: str, body: Document | Path | Form, **query: object) -> Document:
         """Submits a job and follows it with a progress bar. Interrupting cancels the job."""
-        console = Console(stderr=True)
-        columns = (
-            TextColumn("{task.description}"),
-            BarColumn(),
-            TaskProgressColumn(),
-            TimeElapsedColumn(),
-        )
-        with Progress(
-            *columns, console=console, transient=True, disable=not console.is_terminal
-        ) as bar:
+        with open_progress_bar() as bar:
             task = bar.add_task("sending", total=1)
 
             def read_chunks(source: Path, size: int) -> Iterator[bytes]:

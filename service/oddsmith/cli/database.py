@@ -1,4 +1,4 @@
-"""What the commands that open the database share, and `oddsmith backup` and `restore`."""
+"""What the commands that open the database share, and `backup`, `restore` and `compact`."""
 
 import sys
 from collections.abc import Iterator
@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from oddsmith.errors import InvalidError
+from oddsmith.cli.progress import open_progress_bar
+from oddsmith.errors import InvalidError, counted
 
 if TYPE_CHECKING:
     from oddsmith.registry.database import Database
@@ -81,6 +82,25 @@ def restore(
     with open_database(settings, may_create=True) as database:
         counts = backups.restore(database, file, replace, settings.data_dir)
     print(f"Restored, with {_format_counts(counts)}.")
+
+
+def compact(data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
+    """Pack the decision log at once, and give the space back. It is safe to stop and start again.
+
+    A running service packs by itself, more slowly, and keeps the space for later decisions.
+    """
+    from oddsmith.workflows.live.loaded_models import LoadedModels
+    from oddsmith.workflows.live.log_keeping import LogKeeper
+
+    settings = read_settings(data_dir=data_dir, database_url=database_url)
+    with open_database(settings, may_create=False) as database, open_progress_bar() as bar:
+        task = bar.add_task("packing", total=None)
+        packed = LogKeeper(database, LoadedModels(database)).pack_all(
+            lambda done, loose: bar.update(task, completed=done, total=loose)
+        )
+        bar.update(task, description="giving the space back")
+        database.release_loose_space()
+    print(f"Packed {counted(packed, 'decision')}.")
 
 
 def _format_counts(counts: dict[str, int]) -> str:

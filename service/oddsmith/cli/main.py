@@ -47,6 +47,7 @@ for command in (
     report.report,
     database.backup,
     database.restore,
+    database.compact,
 ):
     app.command()(command)
 app.add_typer(governance.keys, name="keys")

@@ -110,6 +110,14 @@ class Database:
             detail = "Something has been reading the database for a long time. Let it finish."
             raise UnavailableError("database_unavailable", detail)
 
+    def release_loose_space(self) -> None:
+        """Gives the disk back what packed decisions took as rows. Writers wait meanwhile."""
+        statement = "VACUUM" if self._engine.name == "sqlite" else "VACUUM FULL decisions"
+        with _translating_errors(), self._connect() as connection:
+            connection.execution_options(isolation_level="AUTOCOMMIT").exec_driver_sql(statement)
+        self._scrub_at = time.monotonic()
+        self.scrub(patience_ms=2000)
+
     @contextmanager
     def exclusive(self) -> Iterator[Transaction]:
         """A write in which replicas that start together take turns."""

@@ -27,6 +27,7 @@ class Evaluator:
         self.bundle = bundle
         self.variables = bundle.variables
         self.slots = {name: slot for slot, name in enumerate(self.variables)}
+        self.input_slots = {spec.name: slot for slot, spec in enumerate(bundle.inputs)}
         self.reader = ApplicantReader(bundle.inputs)
         self.results = ResultFinder(bundle)
         self.terms = [compile_term(term, self.variables) for term in self.results.terms]
@@ -53,11 +54,15 @@ class Evaluator:
 
     def slot_of(self, name: str, field: str) -> int:
         """The slot of a raw input that a request names."""
-        if (slot := self.slots.get(name, len(self.slots))) >= len(self.terms_of_input):
-            names = [spec.name for spec in self.bundle.inputs]
-            detail = f"{quoted(name)} is not an input of this model. {suggestion(name, names)}"
-            raise InvalidError("unknown_feature", detail, field)
-        return slot
+        if name not in self.input_slots:
+            raise self.refuse_unknown(name, field)
+        return self.input_slots[name]
+
+    def refuse_unknown(self, name: str, field: str) -> InvalidError:
+        remedy = suggestion(name, list(self.input_slots))
+        return InvalidError(
+            "unknown_feature", f"{quoted(name)} is not an input of this model. {remedy}", field
+        )
 
     def read(self, features: Mapping[str, object], warnings: list[Notice]) -> Values:
         values = self.reader.read(features, warnings)

@@ -22,8 +22,8 @@ class Ladder:
     """Classes from safe to risky, bounded by highest PDs or by lowest points."""
 
     def __init__(self, max_pds: list[float | None], min_points: list[float | None]) -> None:
-        self._by_points = any(bound is not None for bound in min_points)
-        self._bounds = [b for b in max_pds if b is not None] or [
+        self.by_points = any(bound is not None for bound in min_points)
+        self.bounds = [b for b in max_pds if b is not None] or [
             -b for b in min_points if b is not None
         ]
 
@@ -34,11 +34,8 @@ class Ladder:
             ends[0] = cutoff.refer
         return cls(ends, []) if cutoff.points is None else cls([], ends)
 
-    def one(self, pd: float, points: float) -> int:
-        return bisect_left(self._bounds, -points if self._by_points else pd)
-
     def many(self, pds: FloatArray, points: FloatArray) -> IntArray:
-        return np.searchsorted(self._bounds, -points if self._by_points else pds)
+        return np.searchsorted(self.bounds, -points if self.by_points else pds)
 
 
 class ResultFinder:
@@ -112,11 +109,17 @@ class ResultFinder:
             )
             raise InvalidError("no_pd", detail, "version")
 
-    def grade(self, pd: float, points: float) -> str | None:
-        return self.grade_names[self.grades.one(pd, points)] if self.grade_names else None
-
-    def verdict(self, pd: float, points: float) -> Verdict | None:
-        return VERDICTS[self.verdicts.one(pd, points)] if self.verdicts else None
+    def classify(self, pd: float, points: float) -> tuple[str | None, Verdict | None]:
+        """The grade, and what the cut-off says."""
+        grade = verdict = None
+        if self.grade_names:
+            ladder = self.grades
+            grade = self.grade_names[
+                bisect_left(ladder.bounds, -points if ladder.by_points else pd)
+            ]
+        if cutoff := self.verdicts:
+            verdict = VERDICTS[bisect_left(cutoff.bounds, -points if cutoff.by_points else pd)]
+        return grade, verdict
 
     def points_lost(self, score: float, shortfall: float) -> float:
         """The points that an applicant would gain if the terms summed to `shortfall` less."""

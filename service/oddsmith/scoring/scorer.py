@@ -50,12 +50,12 @@ class Scorer(Evaluator):
         results = self.results
         linear_score, pd, points = results.one(total := self.total(values, contributions))
         results.judge(linear_score, warnings)
-        verdict, finder = results.verdict(pd, points), self.reasons
+        (grade, verdict), finder = results.classify(pd, points), self.reasons
         score: Score = {
             "pd": pd if results.has_pd else None,
             "linear_score": linear_score if results.has_pd else None,
             "points": points,
-            "grade": results.grade(pd, points),
+            "grade": grade,
             "decision": verdict,
             "score_decision": verdict,
             "rules": [],

@@ -4,34 +4,26 @@ A task, routing and dependency injection cost several times what a decision does
 uvicorn's HTTP protocol to give only the answers that succeed, by the same schemas and functions
 as the routes in `scoring`. Anything else, a refusal too, is handed on as if it had just arrived.
 An exception that is no refusal is logged and counted first, since the route may not meet it again.
-
-The answers of one turn of the event loop are logged in one write, and then sent.
 """
 
 import asyncio
-import logging
 import time
 from collections.abc import Callable
 from functools import lru_cache
-from http import HTTPStatus
 from typing import Any, NamedTuple
 
-from fastapi import Response
 from pydantic import ValidationError
-from uvicorn.server import ServerState
 
 from oddsmith.api.requests.bodies import parse_json
 from oddsmith.api.requests.gate import identify_caller
 from oddsmith.api.requests.request_log import choose_request_id
-from oddsmith.api.requests.responses import INTERNAL_ERROR, problem_response, refusal_response
 from oddsmith.api.server.framing import FramingProtocol
-from oddsmith.errors import OddsmithError, UnavailableError
-from oddsmith.workflows.live import answers, metrics
-from oddsmith.workflows.live.decision_log import Call, PendingAnswer
+from oddsmith.api.server.turn import Reply, Stages, Turn, report_unexpected_error
+from oddsmith.errors import OddsmithError
+from oddsmith.workflows.live import answers
+from oddsmith.workflows.live.decision_log import Call
 from oddsmith.workflows.live.loaded_models import PRODUCTION, LoadedVersion
 from oddsmith.workflows.service import Service
-
-log = logging.getLogger(__name__)
 
 _WhatIf = Callable[[LoadedVersion, Any], object]
 _ACTIONS: dict[str, tuple[type[answers.Subject], _WhatIf | None]] = {
@@ -42,7 +34,6 @@ _ACTIONS: dict[str, tuple[type[answers.Subject], _WhatIf | None]] = {
 _PREFIX = "/v1/models/"
 # A larger request could keep the event loop from others for milliseconds.
 _LARGEST_BODY = 16_384
-_RESPONSE = b"HTTP/1.1 %s\r\n%scontent-length: %d\r\nx-request-id: %s\r\n\r\n%s"
 
 
 class _Target(NamedTuple):
@@ -75,72 +66,11 @@ def _parse_target(url: bytes) -> _Target | None:
     )
 
 
-def _report_unexpected_error() -> None:
-    """Logs and counts the exception that is being handled."""
-    log.exception("The fast path met an unexpected exception")
-    metrics.count_fast_path_error()
-
-
-class _Reply(NamedTuple):
-    transport: asyncio.Transport
-    pending: PendingAnswer
-    pattern: str
-    started: float
-
-
-class _Outbox:
-    """The replies of this turn of the event loop, from all connections."""
-
-    def __init__(self, service: Service, server: ServerState) -> None:
-        self._log, self._server = service.log, server
-        self._replies: list[_Reply] = []
-
-    def add(self, reply: _Reply) -> None:
-        if not self._replies:
-            asyncio.get_running_loop().call_soon(self.send)
-        self._replies.append(reply)
-
-    def send(self) -> None:
-        replies, self._replies = self._replies, []
-        failure = self._commit(replies)
-        if failure is None:
-            status, headers, problem_body = (
-                HTTPStatus.OK,
-                [(b"content-type", b"application/json")],
-                b"",
-            )
-        else:
-            status, problem_body = HTTPStatus(failure.status_code), bytes(failure.body)
-            headers = [pair for pair in failure.raw_headers if pair[0] != b"content-length"]
-        line, code = f"{status.value} {status.phrase}".encode(), status.value
-        common = b"".join([b"%s: %s\r\n" % pair for pair in self._server.default_headers + headers])
-        for transport, pending, _, _ in replies:
-            if not transport.is_closing():
-                body, request_id = (
-                    problem_body or pending.body,
-                    str(pending.call.request_id).encode(),
-                )
-                transport.write(_RESPONSE % (line, common, len(body), request_id, body))
-        now = time.monotonic()
-        for pattern in {reply.pattern for reply in replies}:
-            durations = [now - reply.started for reply in replies if reply.pattern == pattern]
-            metrics.count_requests("POST", pattern, code, durations)
-
-    def _commit(self, replies: list[_Reply]) -> Response | None:
-        """Logs the answers. If that fails, returns what their callers are told instead."""
-        try:
-            self._log.commit([reply.pending for reply in replies])
-        except UnavailableError as error:
-            return refusal_response(error, _PREFIX)
-        except Exception:
-            _report_unexpected_error()
-            return problem_response(INTERNAL_ERROR)
-        return None
-
-
 class Protocol(FramingProtocol):
     _held: tuple[_Target, dict[bytes, bytes]] | None = None
     """The request whose body is being gathered here."""
+    _unfinished: Stages | None = None
+    """The work on the last request that was read whole."""
     _body = b""
     _idle_check: asyncio.TimerHandle | None = None
     _asked_at = 0.0
@@ -149,8 +79,8 @@ class Protocol(FramingProtocol):
         super().connection_made(transport)
         self._service: Service = self.app_state["service"]
         self.header_room = self.max_header_bytes = self._service.settings.max_header_bytes
-        fresh = _Outbox(self._service, self.server_state)
-        self._outbox: _Outbox = self.app_state.setdefault("outbox", fresh)
+        fresh = Turn(self._service.log, self.server_state)
+        self._turn: Turn = self.app_state.setdefault("turn", fresh)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._stop_idle_check()
@@ -175,22 +105,22 @@ class Protocol(FramingProtocol):
 
     def on_message_complete(self) -> None:
         if held := self._held:
-            self._held = None
-            try:
-                if self._answer(*held):
-                    self._idle_check = self._idle_check or self.loop.call_later(
-                        1, self._close_when_idle
-                    )
-                    return None
-            except (OddsmithError, ValidationError):
-                pass  # a refusal, which the route meets again and puts into words
-            except Exception:
-                _report_unexpected_error()
-            self._hand_on()
-        return super().on_message_complete()
+            self._held, self._unfinished = None, self._answer_or_hand_on(*held)
+            self._turn.add(self._unfinished)
+        else:
+            super().on_message_complete()
+
+    def on_message_begin(self) -> None:
+        # A caller may send a request before it has the last answer, and this would overwrite it.
+        for _ in self._unfinished or ():
+            pass
+        super().on_message_begin()
+
+    def eof_received(self) -> None:
+        self._turn.finish()  # the caller may still be listening
 
     def shutdown(self) -> None:
-        self._outbox.send()
+        self._turn.finish()
         if self._held:  # so that uvicorn knows of the request, and waits for it
             self._held = None
             self._hand_on()
@@ -225,24 +155,45 @@ class Protocol(FramingProtocol):
             and not (parser.should_upgrade() or self.expect_100_continue or self.flow.write_paused)
         )
 
-    def _answer(self, target: _Target, headers: dict[bytes, bytes]) -> bool:
-        """Queues the reply, or returns False if the request is one for the route."""
-        started, service = self._asked_at, self._service
+    def _answer_or_hand_on(self, target: _Target, headers: dict[bytes, bytes]) -> Stages:
+        try:
+            if admitted := self._admit(target, headers):
+                yield from self._answer(target, *admitted)
+                return
+        except (OddsmithError, ValidationError):
+            pass  # a refusal, which the route meets again and puts into words
+        except Exception:
+            report_unexpected_error()
+        if not self.transport.is_closing():
+            self._hand_on()
+            super().on_message_complete()
+
+    def _admit(
+        self, target: _Target, headers: dict[bytes, bytes]
+    ) -> tuple[LoadedVersion, Call] | None:
+        """The version and the call, or None if the request is one for the route."""
+        service = self._service
         loaded = service.models.cached(target.model, target.ref)
         # A model that takes milliseconds must not hold up the event loop.
-        if loaded is None or loaded.scorer.cost > 1 or started >= self.deadline:
-            return False
+        if loaded is None or loaded.scorer.cost > 1 or self._asked_at >= self.deadline:
+            return None
         caller = identify_caller(service.keyring, headers)
         if len(self._body) > service.settings.max_json_bytes:
-            return False
+            return None
         if not (caller.may("score") and service.models.is_within_reach(caller, loaded)):
-            return False
-        subject = target.validate(parse_json(self._body, service.settings))
-        call = Call(caller, target.route, choose_request_id(headers))
-        if target.what_if:
-            pending = service.log.prepare(loaded, call, subject, target.what_if(loaded, subject))
-        else:
-            pending = service.log.decide(loaded, call, subject)
-        caller.spend()
-        self._outbox.add(_Reply(self.transport, pending, target.pattern, started))
-        return True
+            return None
+        return loaded, Call(caller, target.route, choose_request_id(headers))
+
+    def _answer(self, target: _Target, loaded: LoadedVersion, call: Call) -> Stages:
+        yield
+        subject = target.validate(parse_json(self._body, self._service.settings))
+        yield
+        what_if = target.what_if
+        answer, inputs = (
+            (what_if(loaded, subject), ()) if what_if else answers.decide(loaded, subject)
+        )
+        yield
+        pending = self._service.log.prepare(loaded, call, subject, answer, None, inputs)
+        call.caller.spend()
+        self._turn.replies.append(Reply(self.transport, pending, target.pattern, self._asked_at))
+        self._idle_check = self._idle_check or self.loop.call_later(1, self._close_when_idle)

@@ -6,7 +6,7 @@ each decision, or are Parquet. Whoever only looks for a decision reads the keys 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -102,6 +102,11 @@ class Block:
             [self.documents[position] for position in positions],
             None if self.readings is None else self.readings[list(positions)],
         )
+
+    def without(self, ids: Set[str]) -> "Block":
+        if not ids:
+            return self
+        return self.take([place for place, id in enumerate(self.ids) if id not in ids])
 
     def halves(self) -> tuple["Block", "Block"]:
         middle = len(self) // 2

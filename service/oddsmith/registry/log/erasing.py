@@ -63,7 +63,7 @@ def _remove_from_blocks(
 
 def _remove_loose(transaction: Transaction, *conditions: ColumnElement[bool]) -> dict[str, str]:
     removal = delete(loose).where(*conditions).returning(loose.c.id, loose.c.applicant)
-    return dict(transaction.execute(removal).tuples().all())
+    return dict(transaction.execute(removal).all())
 
 
 def erase_applicant(transaction: Transaction, reference: str) -> int:

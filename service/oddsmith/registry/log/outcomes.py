@@ -31,4 +31,4 @@ def put_outcomes(
 
 def get_outcomes(transaction: Transaction, model: str) -> dict[str, bool]:
     query = select(outcomes.c.applicant, outcomes.c.is_default).where(outcomes.c.model == model)
-    return dict(transaction.execute(query).tuples().all())
+    return dict(transaction.execute(query).all())

@@ -30,7 +30,11 @@ def add_decisions(transaction: Transaction, decisions: Block | Packed) -> None:
     They are stored as a block if they come packed, and else loose.
     """
     given = decisions.block if isinstance(decisions, Packed) else decisions
-    if not (block := _drop_stored(transaction, drop_erased(transaction, given))):
+    block = _drop_stored(transaction, drop_erased(transaction, given))
+    if block and isinstance(decisions, Packed):
+        in_range = select(loose.c.id).where(loose.c.id.between(*block.bounds))
+        block = block.without(set(transaction.scalars(in_range)))
+    if not block:
         return
     if isinstance(decisions, Packed):
         _insert_block(transaction, decisions if block is given else block.pack())
@@ -49,10 +53,7 @@ def _drop_stored(transaction: Transaction, block: Block) -> Block:
         blocks.c.model.concat("") == block.stream.model,
         blocks.c.purpose == block.stream.purpose,
     )
-    stored = {id for keys in transaction.scalars(query) for id in unpack_keys(keys)[0]}
-    if not stored:
-        return block
-    return block.take([place for place, id in enumerate(block.ids) if id not in stored])
+    return block.without({id for keys in transaction.scalars(query) for id in unpack_keys(keys)[0]})
 
 
 def _insert_block(transaction: Transaction, packed: Packed) -> None:

@@ -30,8 +30,10 @@ class Scenario(TypedDict, total=False):
 
 def _keep_given_order(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     """Restores the request's order of keys, in which changes are reported."""
-    pairs = zip(validate(given), given, strict=True)
-    return [valid if len(sent) < 3 else {key: valid[key] for key in sent} for valid, sent in pairs]
+    scenarios = validate(given)
+    if max(map(len, scenarios), default=0) < 3:  # a name and one kind of change have no order
+        return scenarios
+    return [{key: valid[key] for key in sent} for valid, sent in zip(scenarios, given, strict=True)]
 
 
 Scenarios = Annotated[list[Scenario], Field(max_length=1000), WrapValidator(_keep_given_order)]
@@ -92,10 +94,10 @@ def _score_changes(
     scenario: Scenario,
     changes: dict[int, float],
 ) -> ScenarioResult:
-    warnings, results = [], scorer.results
+    warnings, results, readers = [], scorer.results, scorer.reader.inputs
     shown: dict[str, Any] = {}
     for slot, x in changes.items():
-        if (reader := scorer.reader.inputs[slot]).is_plain and reader.low <= x <= reader.high:
+        if (reader := readers[slot]).is_plain and reader.low <= x <= reader.high:
             shown[reader.name] = x
             continue
         if notice := reader.judge(x):
@@ -103,10 +105,12 @@ def _score_changes(
         spec = reader.spec
         shown[spec.name] = scenario["set"][spec.name] if spec.type == "category" else spec.shown(x)
     values, contributions = scorer.after_changes(values, contributions, changes)
-    scorer.judge_derived(values, warnings)
+    if len(values) > len(readers):
+        scorer.judge_derived(values, warnings)
     score, pd, points = results.one(scorer.total(values, contributions))
-    results.judge(score, warnings)
-    verdict = results.verdict(pd, points)
+    if results.clips:
+        results.judge(score, warnings)
+    grade, verdict = results.classify(pd, points)
     stops = scorer.rules.one(values, pd, points) if scorer.rules else None
     return {
         "name": scenario["name"],
@@ -115,7 +119,7 @@ def _score_changes(
         "pd_delta": None if base["pd"] is None else pd - base["pd"],
         "points": points,
         "points_delta": points - base["points"],
-        "grade": results.grade(pd, points),
+        "grade": grade,
         "decision": final_verdict(verdict, stops) if stops else verdict,
         "score_decision": verdict,
         "rules": list_hits(stops) if stops else [],
@@ -130,7 +134,8 @@ def _compute_new_values(scorer: Scorer, values: Values, scenario: Scenario) -> d
     factors = scenario.get("multiply", _NO_CHANGES)
     for changes in scenario.values():
         for name in changes if type(changes) is dict else ():
-            slot = scorer.slot_of(name, f"features.{name}")
+            if (slot := scorer.input_slots.get(name)) is None:
+                raise scorer.refuse_unknown(name, f"features.{name}")
             reader = scorer.reader.inputs[slot]
             x = reader.parse(given[name]) if name in given else values[slot]
             if name in added or name in factors:

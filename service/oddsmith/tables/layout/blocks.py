@@ -86,9 +86,7 @@ class BlockFinder:
         self._band, self._pattern = range(0), _Pattern([], [], None)
         self._example: str | None = None
         """One of the cells that were skipped."""
-        self._corners = ("", "")
-        """The table's range, without the number of its last row."""
-        self._last_row = 0
+        self._first_cell, self._last_column, self._last_row = "", 0, 0
         self.has_ended = False
 
     def keep_main_block(self, cells: Cells, is_last: bool) -> None:
@@ -109,7 +107,7 @@ class BlockFinder:
         self._skip_others(cells, rows)
         if has_title:
             warn_of_title(cells, cells.row_numbers[0])
-        self._corners = _name_corners(cells)
+        self._first_cell = _name_first_cell(cells)
         self._warn_of_others(cells, cells)
 
     def keep_continuation(self, cells: Cells, head: Cells, is_last: bool) -> None:
@@ -138,9 +136,11 @@ class BlockFinder:
         is_filled = latest.frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
         if is_filled.any():
             self._last_row = latest.row_numbers[is_filled.to_numpy()][-1]
+            last = max(at for at, column in enumerate(latest.frame) if column.count())
+            self._last_column = max(self._last_column, latest.first_column + last)
         if self._example is None:
             return
-        place = f"{':'.join(self._corners)}{self._last_row}"
+        place = f"{self._first_cell}:{_column_letters(self._last_column)}{self._last_row}"
         head.notices[:] = [notice for notice in head.notices if notice.code != "stray_cells"]
         message = f"The table was found in {place}. Other cells were skipped, such as "
         head.warn("stray_cells", f"{message}{quoted(self._example)}. To choose, set `cell_range`.")
@@ -287,12 +287,11 @@ def _empty_columns(cells: Cells, positions: list[int]) -> None:
     )
 
 
-def _name_corners(cells: Cells) -> tuple[str, str]:
-    """The first cell and the last column of the filled ones, as a spreadsheet writes them."""
+def _name_first_cell(cells: Cells) -> str:
+    """The top left corner of the filled cells, as a spreadsheet writes it."""
     columns = [i for i, column in enumerate(cells.frame) if column.count()]
     top = min(cells.frame[:, i].is_not_null().arg_max() or 0 for i in columns)
-    left, right = (_column_letters(cells.first_column + columns[i]) for i in (0, -1))
-    return f"{left}{cells.row_numbers[top]}", right
+    return f"{_column_letters(cells.first_column + columns[0])}{cells.row_numbers[top]}"
 
 
 def _column_position(letters: str) -> int:

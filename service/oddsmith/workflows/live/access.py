@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from ipaddress import ip_address
 from typing import Literal, get_args
 
@@ -73,7 +74,11 @@ class Caller:
             self.allowance.spend()
 
     def may(self, permission: Permission) -> bool:
-        return any(permission in PERMISSIONS[role] for role in self.roles)
+        return permission in self._permissions
+
+    @cached_property
+    def _permissions(self) -> frozenset[Permission]:
+        return frozenset[Permission]().union(*(PERMISSIONS[role] for role in self.roles))
 
     def require_model(self, model: str, field: str) -> None:
         if self.models and model not in self.models:

@@ -107,18 +107,19 @@ class GoalAnswer(Logged, Goal):
     pass
 
 
-def decide_on(
-    loaded: LoadedVersion, reference: str | int | None, values: Values, warnings: list[Notice]
-) -> Decision:
-    """The answer for an applicant whose features have been read."""
+def decide(loaded: LoadedVersion, applicant: Subject) -> tuple[Decision, Values]:
+    """The answer for an applicant, and their raw inputs as the model read them."""
+    warnings: list[Notice] = []
     scorer = loaded.scorer
-    return {
+    values = scorer.read(applicant.features, warnings)
+    answer: Decision = {
         "model": loaded.model,
         "version": loaded.version,
-        "id": reference,
+        "id": applicant.id,
         **scorer.score_of(values, scorer.contributions(values), warnings),
         "decision_id": None,
     }
+    return answer, values[: len(loaded.input_names)]
 
 
 def effects(loaded: LoadedVersion, request: EffectsRequest) -> EffectsAnswer:

@@ -9,14 +9,13 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from oddsmith.bundle.base import encode
-from oddsmith.errors import InvalidError, Notice
+from oddsmith.errors import InvalidError
 from oddsmith.registry.database import Database
-from oddsmith.registry.log.blocks import Stream
 from oddsmith.registry.log.rows import Purpose
 from oddsmith.settings import Settings
 from oddsmith.workflows.live import metrics
 from oddsmith.workflows.live.access import Caller
-from oddsmith.workflows.live.answers import Applicant, Subject, decide_on
+from oddsmith.workflows.live.answers import Applicant, Subject, decide
 from oddsmith.workflows.live.digests import result_figures
 from oddsmith.workflows.live.loaded_models import (
     CHALLENGER,
@@ -54,10 +53,13 @@ class PendingAnswer(NamedTuple):
     """What the spool gets. It is empty where the decision log is off."""
 
 
-def _describe_request(loaded: LoadedVersion, call: Call, subject: Subject) -> bytes:
+def _describe_request(
+    loaded: LoadedVersion, call: Call, subject: Subject, purpose: Purpose
+) -> bytes:
     """A logged document, without its result."""
     features = subject.features
-    if features.keys() != loaded.input_names.keys():
+    # An answer shows that every input was sent. Only a shadow is logged without one.
+    if len(features) != len(loaded.input_names) or purpose == "shadow":
         features = {name: features.get(name) for name in loaded.input_names}
     document = {
         "id": subject.id,
@@ -88,9 +90,10 @@ class DecisionLog:
             raise InvalidError("invalid_request", detail, "purpose")
         if stated is not None:
             return stated
-        live = self._models.cached(loaded.model, PRODUCTION)
         is_live = caller.role == "scorer" or (
-            caller.role == "admin" and live is not None and live.version == loaded.version
+            caller.role == "admin"
+            and (live := self._models.cached(loaded.model, PRODUCTION)) is not None
+            and live.version == loaded.version
         )
         return "live" if is_live and self._models.was_live(loaded) else "trial"
 
@@ -103,10 +106,7 @@ class DecisionLog:
         self, loaded: LoadedVersion, call: Call, applicant: Subject, stated: Purpose | None = None
     ) -> PendingAnswer:
         """Scores an applicant, and prepares the answer."""
-        warnings: list[Notice] = []
-        values = loaded.scorer.read(applicant.features, warnings)
-        answer = decide_on(loaded, applicant.id, values, warnings)
-        inputs = values[: len(loaded.input_names)]
+        answer, inputs = decide(loaded, applicant)
         return self.prepare(loaded, call, applicant, answer, stated, inputs)
 
     def prepare(
@@ -131,8 +131,8 @@ class DecisionLog:
         milliseconds, count = time.time_ns() // 1_000_000, next(self._counter) & 0xFFFFFFFF
         answer["decision_id"] = decision_id = f"{milliseconds:012x}{self._process}{count:08x}"
         readings = [*inputs, *result_figures(answer)] if inputs and purpose == "live" else []
-        stream, body = Stream(loaded.model, loaded.version, purpose), encode(answer)
-        request = _describe_request(loaded, call, subject)
+        stream, body = (loaded.model, loaded.version, purpose), encode(answer)
+        request = _describe_request(loaded, call, subject, purpose)
         line = write_line(decision_id, stream, readings, subject.id, request, body)
         return PendingAnswer(loaded, call, purpose, subject, answer, body, line)
 

@@ -67,10 +67,10 @@ class LoadedModels:
         is_other_model = caller.models and loaded.model not in caller.models
         if is_other_model or key in self._retired:
             return False
+        if key in self._released:
+            return True
         named = (self._by_alias.get((loaded.model, alias)) for alias in caller.aliases)
-        return key in self._released or any(
-            aliased and aliased.version == loaded.version for aliased in named
-        )
+        return any(aliased and aliased.version == loaded.version for aliased in named)
 
     def reach(self, caller: Caller, model: str, ref: str) -> LoadedVersion:
         """The version, if the caller may score with it."""

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
 from functools import lru_cache
@@ -13,6 +14,7 @@ from oddsmith.registry.database import Database, RejectedError
 from oddsmith.registry.log import applicants, set_aside
 from oddsmith.registry.log.blocks import Block, Digest, Packed
 from oddsmith.registry.log.erasing import forget_decisions
+from oddsmith.registry.log.reading import count_loose
 from oddsmith.registry.log.writing import (
     FEWEST_FOR_BLOCK,
     add_decisions,
@@ -82,10 +84,18 @@ class LogKeeper:
 
     def pack_for_a_moment(self) -> None:
         deadline = time.monotonic() + _PACKING_SECONDS
-        while self.pack_some() and time.monotonic() < deadline:
+        while self._pack_some() and time.monotonic() < deadline:
             pass
 
-    def pack_some(self, takes_all: bool = False) -> int:
+    def pack_all(self, report: Callable[[int, int], None]) -> int:
+        """Packs as many decisions as are loose now, reporting how many are done of how many."""
+        with self._database.read() as transaction:
+            loose, done = count_loose(transaction), 0
+        while done < loose and (packed := self._pack_some(takes_all=True)):
+            report(done := done + packed, loose)
+        return done
+
+    def _pack_some(self, takes_all: bool = False) -> int:
         """Packs a few thousand loose decisions, and counts them. It may be stopped at any time."""
         with self._database.read() as transaction:
             blocks = gather_loose(transaction, takes_all)

@@ -21,7 +21,7 @@ _FIELDS, _LONGEST_ID, _LONGEST_VERSION = 7, 32, 9
 
 def write_line(
     decision_id: str,
-    stream: Stream,
+    stream: tuple[str, int, str],
     readings: Sequence[float],
     reference: str | int | None,
     heading: bytes,

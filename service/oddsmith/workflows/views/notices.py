@@ -114,7 +114,7 @@ def _recall_grounds(scorer: Scorer, decision: LoggedDecision) -> Grounds:
     values = scorer.read(decision.features, [])
     _, pd, points = scorer.results.one(scorer.total(values, scorer.contributions(values)))
     stops = scorer.rules.one(values, pd, points) if scorer.rules else []
-    score_decision = scorer.results.verdict(pd, points)
+    _, score_decision = scorer.results.classify(pd, points)
     return Grounds(
         decision=final_verdict(score_decision, stops),
         score_decision=score_decision,

@@ -9,7 +9,9 @@ from oddsmith.registry import audit, jobs
 from oddsmith.registry.access import keys
 from oddsmith.registry.access.keys import Key
 from oddsmith.registry.audit import AuditEntry
+from oddsmith.registry.database import Transaction
 from oddsmith.registry.jobs import JobRecord
+from oddsmith.registry.log.reading import count_loose
 from oddsmith.registry.log.set_aside import SetAside, count_set_aside, list_set_aside
 from oddsmith.registry.parts import read_parts
 from oddsmith.workflows.governance.notice_duties import check_retention_of_live_versions
@@ -17,6 +19,8 @@ from oddsmith.workflows.live import metrics
 from oddsmith.workflows.live.chores import Failure
 from oddsmith.workflows.service import Service
 from oddsmith.workflows.views.paging import Page
+
+_PACKING_BACKLOG, _MOST_COUNTED = 10_000, 1_000_000
 
 
 def list_keys(service: Service, cursor: str | None, limit: int) -> Page[Key]:
@@ -68,6 +72,17 @@ def find_troubles(service: Service, limit: int = 10) -> Troubles:
     """This process's failing chores and, if the database answers, the decisions set aside."""
     with suppress(UnavailableError), service.database.read() as transaction:
         count, newest = count_set_aside(transaction), list_set_aside(transaction, limit)
-        warnings = check_retention_of_live_versions(service)
+        warnings = [*check_retention_of_live_versions(service), *_note_packing(transaction)]
         return Troubles(service.chores.failures, count, newest, warnings)
     return Troubles(service.chores.failures)
+
+
+def _note_packing(transaction: Transaction) -> Iterator[Notice]:
+    """Shows how far the packing of an older release's log has come."""
+    if (loose := count_loose(transaction, _MOST_COUNTED)) >= _PACKING_BACKLOG:
+        message = (
+            f"The decision log is being packed: {loose:,}{' or more' * (loose == _MOST_COUNTED)} "
+            "decisions are left. All are found meanwhile, but monitoring is slower. "
+            "`oddsmith compact` finishes it sooner."
+        )
+        yield Notice("packing", None, message)

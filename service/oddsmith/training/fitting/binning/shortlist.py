@@ -4,6 +4,7 @@ A credit bureau delivers each fact in a dozen forms. Ranking by information valu
 form of the strongest fact, and none of the others. Here an input enters by what it adds.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -22,8 +23,8 @@ from oddsmith.training.samples.sample import Part, Sample
 
 _Positions = list[NDArray[np.uint8]]
 _ROWS_FOR_EDGES, _BLOCK_ROWS = 4000, 8192
-# The chi-square from which an input enters. The family then prunes further.
-_ENTRY_STATISTIC = 5.0
+# An input whose chi-square is this large by itself may be added as another form of a chosen fact.
+_CLEAR_STATISTIC = 10.0
 _LEAST_LIKENESS = 0.3
 
 
@@ -80,27 +81,47 @@ class JointEvidence:
         return cls(names, products * rate * (1 - rate), np.array(scores) - freedom)
 
     @property
-    def strongest(self) -> str:
-        statistics = self.scores.clip(0) ** 2 / np.maximum(np.diag(self.information), 1e-300)
-        return self.names[int(statistics.argmax())]
+    def statistics(self) -> FloatArray:
+        """The chi-square of each input alone."""
+        return self.scores.clip(0) ** 2 / np.maximum(np.diag(self.information), 1e-300)
 
     def choose(self, forced: Sequence[str], most: int, allows_reversal: bool) -> list[str]:
-        """The inputs that add something to those before them, in that order."""
-        chosen = select_forward(
-            self.information,
-            self.scores,
-            _ENTRY_STATISTIC,
-            [self.names.index(name) for name in forced],
-            most,
-            allows_reversal,
-        )
+        """The inputs that add something to those before them, in that order. There is at least one.
+
+        The bar rises with their number, so that as many useless ones pass it however many there
+        are (Foster and George, 1994). It is low, since the family prunes further.
+        """
+        bar = max(2 * math.log(len(self.names)) - 6, 2.0)
+        first = [self.names.index(name) for name in forced]
+        chosen = select_forward(self.information, self.scores, bar, first, most, allows_reversal)
+        return [self.names[position] for position in chosen or [int(self.statistics.argmax())]]
+
+    def with_other_forms(self, names: Sequence[str], count: int) -> list[str]:
+        """These inputs, and up to `count` in all with strong ones that are least like them.
+
+        On few loans, a second form of a fact cannot be shown to add anything. Yet a fit on both
+        averages out the noise of each.
+        """
+        chosen, statistics = [self.names.index(name) for name in names], self.statistics
+        is_open = statistics >= _CLEAR_STATISTIC
+        while len(chosen) < count:
+            is_open[chosen] = False
+            if not is_open.any():
+                break
+            overlap = (self._likeness(slice(None), chosen).clip(0) ** 2).sum(axis=1)
+            chosen.append(int(np.argmax(is_open * statistics / (1 + overlap) ** 2)))
         return [self.names[position] for position in chosen]
+
+    def _likeness(self, rows: slice, columns: Sequence[int]) -> FloatArray:
+        """The correlations of some inputs' evidence with that of others."""
+        spreads = np.sqrt(np.diag(self.information)) + 1e-150
+        products: FloatArray = self.information[rows, columns]
+        return products / np.outer(spreads[rows], spreads[columns])
 
     def explain(self, name: str, used: Sequence[int], reason: str) -> LeftOut:
         """Why an input is not in a model, which uses those at the positions `used`."""
-        position, variances = self.names.index(name), np.diag(self.information)
-        spreads = np.sqrt(variances[position] * variances[used])
-        likeness = self.information[position, used] / np.maximum(spreads, 1e-300)
+        position = self.names.index(name)
+        (likeness,) = self._likeness(slice(position, position + 1), used)
         if likeness.max(initial=0) < _LEAST_LIKENESS:
             message = "adds too little to the inputs that were chosen, and is like none of them"
             return LeftOut(column=name, reason=reason, message=message)

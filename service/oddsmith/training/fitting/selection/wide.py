@@ -7,7 +7,7 @@ from oddsmith.training.fitting.fit import Fit
 from oddsmith.training.samples.sample import Sample
 
 NOT_SHORTLISTED = "not_shortlisted"
-_MOST_FITTED_TOGETHER = 60
+_MOST_FITTED_TOGETHER, _USUAL_SHORTLIST, _LONGEST_SHORTLIST = 100, 40, 80
 
 
 def fit_shortlist(family: Family, sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
@@ -17,8 +17,8 @@ def fit_shortlist(family: Family, sample: Sample, recipe: Recipe, max_terms: int
     if is_chosen or not family.shortlists or len(names) <= _MOST_FITTED_TOGETHER:
         return family.fit(sample, recipe, max_terms)
 
-    evidence, shortlist = rank_jointly(sample, recipe, names, min(_MOST_FITTED_TOGETHER, max_terms))
-    shortlist = shortlist or [evidence.strongest]
+    evidence, shortlist = rank_jointly(sample, recipe, names, min(_LONGEST_SHORTLIST, max_terms))
+    shortlist = evidence.with_other_forms(shortlist, min(_USUAL_SHORTLIST, max_terms))
     fit = family.fit(sample.only(shortlist), recipe, max_terms)
     modelled = {name for term in fit.bundle.terms for name in term.features}
     used = [position for position, name in enumerate(names) if name in modelled]
