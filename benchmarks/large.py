@@ -1,4 +1,4 @@
-"""Jobs over HTTP on a million rows, beside Polars, and on ten million. Needs Linux and 15 GB of disk."""
+"""Jobs over HTTP on a million rows, beside Polars, and on ten million. Needs 15 GB of disk."""
 
 import re
 import shutil
@@ -63,7 +63,7 @@ def run_jobs(folder, path):
         jobs["logit"] = run("/v1/models/m/train", json=recipe | {"family": "logit"})
         jobs["scorecard"] = run("/v1/models/m/train", json=recipe | {"family": "scorecard"} | keep)
         jobs["back-test"] = run("/v1/models/m/versions/2/validations", json=named)
-        screening = f"/v1/datasets/{named['dataset']}/screening"
+        screening = f"/v1/datasets/{named['dataset']}/screenings"
         jobs["screening"] = run(screening, json={"target": "default"})
         versions = [{"model": "m", "version": version} for version in (1, 2)]
         jobs["comparing two versions"] = run("/v1/comparisons", json=named | {"versions": versions})

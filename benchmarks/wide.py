@@ -12,7 +12,7 @@ from tests.synthetic import as_table, fit
 
 LOANS = 50_000
 # OptBinning takes minutes on the wider file.
-ROUNDS_BY_INPUTS = {500: 3, 2000: 1}
+ROUNDS_BY_INPUTS = {500: 2, 2000: 1}
 
 
 def ours(table, later, **recipe):

@@ -18,7 +18,7 @@ from oddsmith.tables.description import ReadAs
 _READS_AS_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 _MOST_SHIFTED_ROWS = 10_000
 # About how much of a long file is in memory at once.
-PART_CELLS = 3_000_000
+PART_CELLS = 2_000_000
 
 
 @dataclass

@@ -55,7 +55,8 @@ class Conventions:
             return name, (_weigh_plain_column if is_plain(name, column) else _weigh_column)(column)
 
         self._evidence = {name: seen for name, seen in map_in_threads(weigh, names) if seen}
-        marks = Counter(mark for seen in self._evidence.values() for mark in seen.marks.proven)
+        by_column = (sorted(seen.marks.proven, reverse=True) for seen in self._evidence.values())
+        marks = Counter(mark for proven in by_column for mark in proven)
         orders = {order for seen in self._evidence.values() for order in seen.orders}
         self._file_mark = next(iter(marks)) if len(marks) == 1 else None
         self._file_order = next(iter(orders)) if len(orders) == 1 else None

@@ -116,7 +116,7 @@ class JointEvidence:
         """The correlations of some inputs' evidence with that of others."""
         spreads = np.sqrt(np.diag(self.information)) + 1e-150
         products: FloatArray = self.information[rows, columns]
-        return products / np.outer(spreads[rows], spreads[columns])
+        return products / spreads[rows, None] / spreads.take(columns)
 
     def explain(self, name: str, used: Sequence[int], reason: str) -> LeftOut:
         """Why an input is not in a model, which uses those at the positions `used`."""
