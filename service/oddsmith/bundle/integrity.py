@@ -20,6 +20,7 @@ from oddsmith.bundle.rules.rule import Rule
 from oddsmith.bundle.rules.syntax import RuleError
 from oddsmith.bundle.terms import BinnedTerm, CurveTerm, FormulaTerm, ProductTerm, Term
 from oddsmith.bundle.transforms import DefaultRate
+from oddsmith.bundle.trees import MOST_BASELINE_APPLICANTS, MOST_CATEGORIES, TreesTerm
 from oddsmith.bundle.variables import Ratio, Variable
 from oddsmith.errors import InvalidError, quoted
 
@@ -70,6 +71,7 @@ def _faults(bundle: Bundle) -> Iterator[str]:
             yield f"term {position} must use inputs, and only those that are listed"
         if not _term_fits(term, variables):
             yield f"term {position} does not fit the input {quoted(term.features[0])}"
+    yield from _tree_faults(bundle)
     yield from _policy_faults(bundle)
     for rule in bundle.rules:
         if fault := find_rule_fault(rule, bundle):
@@ -138,6 +140,8 @@ def _term_fits(term: Term, variables: Mapping[str, Variable]) -> bool:
             return jumps_rise and _expression_fits(term.expression, variables)
         case NeighboursTerm() | KernelTerm() | MertonTerm():
             return all(_factor_fits(axis.factor, variables) for axis in term.axes)
+        case TreesTerm():
+            return _trees_fit(term, [variables[name] for name in term.features])
         case BinnedTerm():
             return _bins_fit(term, variables[term.feature])
         case CurveTerm():
@@ -147,6 +151,46 @@ def _term_fits(term: Term, variables: Mapping[str, Variable]) -> bool:
             return all(_factor_fits(factor, variables) for factor in term.factors)
         case _:
             assert_never(term)
+
+
+def _trees_fit(term: TreesTerm, variables: Sequence[Variable]) -> bool:
+    for split in (split for tree in term.trees for split in tree.splits):
+        variable = variables[split.feature]
+        is_of_numbers = split.threshold is not None or split.zero_is_missing
+        if variable.type == "category" and is_of_numbers:
+            return False
+        if max(split.categories, default=-1) >= len(variable.categories):
+            return False
+        if split.blanks_left >> (1 + len(variable.special_values)):
+            return False
+    has_dates = any(variable.type == "date" for variable in variables)
+    return not has_dates and sum(len(v.categories) for v in variables) <= MOST_CATEGORIES
+
+
+def _tree_faults(bundle: Bundle) -> Iterator[str]:
+    term, reasons = bundle.trees, bundle.reasons
+    if term and (bundle.terms[1:] or bundle.link != "logit"):
+        yield "trees must be the only term of a logit"
+    if reasons is None:
+        return
+    if reasons.applicants.keys() != set(term.features if term else ()):
+        yield "the baseline's applicants must have the inputs of the trees"
+    if term is None:
+        return
+    if reasons.rule != "characteristics":
+        yield "trees need the rule `characteristics` for their reasons"
+    counts = {len(values) for values in reasons.applicants.values()}
+    if len(counts) > 1 or not 0 < min(counts) <= MOST_BASELINE_APPLICANTS:
+        yield f"the baseline must have 1 to {MOST_BASELINE_APPLICANTS} whole applicants"
+    for name, values in reasons.applicants.items():
+        variable = bundle.variables[name]
+        is_category = variable.type == "category"
+        if not all(
+            value in variable.categories if is_category else isinstance(value, float)
+            for value in values
+            if value is not None
+        ):
+            yield f"a baseline applicant has a value that {quoted(name)} cannot have"
 
 
 def _indicators_fit(term: CurveTerm, variable: Variable) -> bool:

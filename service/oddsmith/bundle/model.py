@@ -11,6 +11,7 @@ from oddsmith.bundle.base import Frozen
 from oddsmith.bundle.policy import Calibration, Cutoff, Grade, OwnScore, Reasons, Scale
 from oddsmith.bundle.rules.rule import Rule, Rules
 from oddsmith.bundle.terms import Cell, TableTerm, Term
+from oddsmith.bundle.trees import TreesTerm
 from oddsmith.bundle.variables import Derived, Input, Variable
 from oddsmith.errors import UnavailableError
 
@@ -107,6 +108,11 @@ class Bundle(Frozen):
     def table_terms(self) -> tuple[TableTerm, ...]:
         """The terms that are tables, whatever other terms the model has."""
         return tuple(term for term in self.terms if isinstance(term, TableTerm))
+
+    @property
+    def trees(self) -> TreesTerm | None:
+        """The term of a model that is a sum of trees. It has no other."""
+        return next((term for term in self.terms if isinstance(term, TreesTerm)), None)
 
     @property
     def points_add_up(self) -> bool:

@@ -104,8 +104,9 @@ ReasonRule = Literal["characteristics", "raw_inputs"]
 class Reasons(Frozen):
     """The baseline that an applicant's shortfalls are measured against (Regulation B)."""
 
-    baseline: Literal["average", "cutoff", "best", "given"]
-    """`best` is each input's best bin, and `given` the author's own baseline."""
+    baseline: Literal["average", "cutoff", "best", "given", "inferred"]
+    """`best` is each input's best bin, and `given` the author's own baseline. `inferred` is the
+    average applicant, as far as the counts in a model's trees show one."""
     limit: int
     term_means: tuple[float, ...]
     """Each term's mean contribution in the baseline group, or its best answer's if higher."""
@@ -126,3 +127,7 @@ class Reasons(Frozen):
     """What each term of one input contributes for the best answer, where that is known."""
     inquiries: str | None = Field(None, exclude_if=lambda name: name is None)
     """The input that counts inquiries. A notice names it if it lost points, whatever its rank."""
+    applicants: dict[str, tuple[float | str | None, ...]] = Field(
+        default_factory=dict, exclude_if=lambda applicants: not applicants
+    )
+    """For trees, synthetic applicants who stand for the group: by input, a value for each."""

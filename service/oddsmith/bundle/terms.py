@@ -13,6 +13,7 @@ from oddsmith.bundle.base import FloatArray, Frozen
 from oddsmith.bundle.expressions import Expression, features_of
 from oddsmith.bundle.factors import Factor, NumberFactor
 from oddsmith.bundle.joint_terms import KernelTerm, MertonTerm, NeighboursTerm
+from oddsmith.bundle.trees import TreesTerm
 
 BinKind = Literal["range", "group", "missing", "special", "other"]
 
@@ -199,6 +200,13 @@ class FormulaTerm(Frozen):
 
 
 Term = Annotated[
-    CurveTerm | ProductTerm | BinnedTerm | FormulaTerm | NeighboursTerm | KernelTerm | MertonTerm,
+    CurveTerm
+    | ProductTerm
+    | BinnedTerm
+    | FormulaTerm
+    | NeighboursTerm
+    | KernelTerm
+    | MertonTerm
+    | TreesTerm,
     Field(discriminator="kind"),
 ]

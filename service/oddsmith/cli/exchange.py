@@ -35,14 +35,18 @@ def upload(
     target: Annotated[str | None, typer.Option(help="Their column with the outcome.")] = None,
     categorical: Categorical = None,
     special_values: Special = None,
+    inputs: Annotated[
+        list[str] | None,
+        typer.Option("--input", help="Of trees, in order. Repeatable."),
+    ] = None,
     option: Annotated[
         list[str] | None,
         typer.Option(
             metavar="KEY=VALUE",
             help=(
-                "link, predicts, coding, edges, base, odds, pdo or tolerance; or input_column, "
-                "bin_column, min_column, max_column, points_column, woe_column or "
-                "coefficient_column. Repeatable."
+                "link, predicts, coding, edges, trees, base, odds, pdo or tolerance; or "
+                "input_column, bin_column, min_column, max_column, points_column, woe_column "
+                "or coefficient_column. Repeatable."
             ),
         ),
     ] = None,
@@ -50,10 +54,14 @@ def upload(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Add a model made elsewhere: PMML, coefficients, a summary, a points table or a bundle."""
+    """Add a model made elsewhere: PMML, coefficients, a points table, trees or a bundle."""
     client, name = Client(url), model or model_name(file.name)
     query = omit_unset(
-        bad=bad, target=target, categorical=categorical, special_values=special_values
+        bad=bad,
+        target=target,
+        categorical=categorical,
+        special_values=special_values,
+        inputs=inputs,
     )
     query |= parse_assignments(option) | parse_assignments(read)
     if loans:

@@ -13,7 +13,7 @@ class ContestRequest(RecipeOptions):
     """A recipe with several families. An option applies to those that have a use for it."""
 
     families: tuple[FamilyName, ...] = Field(
-        tuple(name for name in get_args(FamilyName) if name != "merton"),
+        tuple(name for name in get_args(FamilyName) if name not in ("merton", "boosted")),
         min_length=2,
     )
 

@@ -15,6 +15,7 @@ SEVERITIES: tuple[Severity, ...] = ("red", "amber", "note")
 # Codes that only say what was done. Any other is amber, unless its finding says otherwise.
 _NOTES = frozenset(
     {
+        "best_iteration",
         "between_ranges",
         "bin_smoothed",
         "column_left_out",
@@ -31,6 +32,7 @@ _NOTES = frozenset(
         "points_set",
         "renamed_column",
         "rule_not_measured",
+        "shortlisted",
         "svm_approximated",
         "term_dropped",
         "weight_kind",

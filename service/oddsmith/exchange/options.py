@@ -24,6 +24,7 @@ COLUMN_OPTIONS = (
     "coefficient_column",
 )
 _OPTIONS_OF_TABLES = ("link", "predicts", "coding", "categorical", "special_values", "edges")
+_OPTIONS_OF_TREES = ("inputs", "trees")
 
 
 class UploadOptions(Frozen):
@@ -32,7 +33,7 @@ class UploadOptions(Frozen):
     link: LinkName | None = None
     """Of a coefficient table. Without it, the one that the file names, or else `logit`."""
     predicts: Literal["default", "good"] | None = None
-    """The outcome whose probability a table's coefficients give. Without it, `default`."""
+    """The outcome whose probability coefficients or trees give. Without it, `default`."""
     coding: Literal["reference", "effect"] | None = None
     """Whether the category that a table leaves out weighs 0, or minus the sum of the others."""
     categorical: list[str] = Field([], max_length=1000)
@@ -54,6 +55,10 @@ class UploadOptions(Frozen):
     """Its column of weights of evidence."""
     coefficient_column: str | None = Field(None, max_length=200)
     """Its column of coefficients."""
+    inputs: list[str] = Field([], max_length=10_000)
+    """For trees, the names of all the columns that they were fitted on, in order."""
+    trees: Literal["best", "all"] | None = None
+    """Which trees of an XGBoost model count, if its fit stopped early. Without it, `best`."""
     base: float | None = Field(None, ge=-1e6, le=1e6)
     """With `odds` and `pdo`, the scale of the points. It gives a points table its PDs."""
     odds: float | None = Field(None, ge=1e-6, le=1e9)
@@ -78,7 +83,7 @@ class UploadOptions(Frozen):
 
     def allow(self, form: str, *keys: str) -> None:
         """Refuses the options that would be ignored for this form of model."""
-        for key in (*_OPTIONS_OF_TABLES, *COLUMN_OPTIONS):
+        for key in (*_OPTIONS_OF_TABLES, *COLUMN_OPTIONS, *_OPTIONS_OF_TREES):
             if key not in keys:
                 self.refuse(key, f"The file is {form}")
         if "bad" not in keys and self.bad is not None and not self.target:

@@ -25,10 +25,11 @@ from oddsmith.exchange.readers.own_exports import find_bundle_in_pmml, warn_of_e
 from oddsmith.exchange.readers.pmml import document as xml
 from oddsmith.exchange.readers.pmml.reading import read_pmml
 from oddsmith.exchange.readers.points.tools import list_toads_card
+from oddsmith.exchange.readers.trees.reading import read_trees
 from oddsmith.settings import Settings
 from oddsmith.tables.containers import decompress
 from oddsmith.tables.description import ReadOptions
-from oddsmith.tables.foreign import expecting_model
+from oddsmith.tables.foreign import TREE_MODEL, expecting_model
 from oddsmith.tables.json_depth import check_depth
 
 
@@ -36,17 +37,18 @@ from oddsmith.tables.json_depth import check_depth
 def read_model(
     path: Path, options: UploadOptions, read: ReadOptions, known: KnownColumns, settings: Settings
 ) -> Imported:
-    """The model in a file of any supported form: JSON, PMML, or a table."""
+    """The model in a file of any supported form: JSON, PMML, trees, or a table."""
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=path.name) as scratch:
         unpacked = decompress(
-            path, Path(scratch), settings.max_model_bytes, "max_model_bytes", read.table
+            path, Path(scratch), settings.max_model_bytes, "max_model_bytes", read.table, TREE_MODEL
         )
         content, workbook = unpacked.path.read_bytes(), unpacked.format
     # In an archive, `table` has chosen the file, and says nothing more of its content.
     of_content = read.replaced(table=None) if unpacked.member else read
     is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
     start = content[:1000].decode("utf-16" if is_utf16 else "utf-8-sig", "ignore").lstrip()
-    is_table = not re.match(r"<[?!\w]|\{(?!.*\}\s*\n\s*\{)", start)
+    has_trees = TREE_MODEL.match(content)
+    is_table = not (has_trees or re.match(r"<[?!\w]|\{(?!.*\}\s*\n\s*\{)", start))
     if is_table:
         grid = None if workbook else read_printout(content, path.parent, options, of_content)
         grid = grid or read_sheet(path, bool(workbook), options, read, settings)
@@ -54,6 +56,8 @@ def read_model(
     elif given := of_content.model_dump(exclude_none=True):
         detail = f"The file is no table, so it has no use for `{min(given)}`. Leave it out."
         raise InvalidError("invalid_option", detail, min(given))
+    elif has_trees:
+        imported = read_trees(content, options, known)
     elif start.startswith("<"):
         imported = _read_xml(content, options)
     else:
@@ -81,6 +85,8 @@ def _read_json(
     if "format_version" in document:
         options.allow("a bundle")
         return Imported("bundle", read_bundle(content))
+    if "learner" in document:  # with its keys in another order
+        return read_trees(content, options, known)
     if "family" in document:
         return _read_preset(document, options)
     check_depth(content, settings.max_json_depth)

@@ -58,3 +58,16 @@ class SearchSpec(Frozen):
     """Two inputs whose weights of evidence correlate more than this never enter together."""
     exhaustive_up_to: Count = Field(20, ge=0, le=24)
     """With more inputs than this, the search is stepwise."""
+
+
+class BoostingSpec(Frozen):
+    leaves: Count | None = Field(None, ge=2, le=255)
+    """The most in a tree. Without it, the best of 4, 12 and 31 by inner folds."""
+    learning_rate: Number = Field(0.05, ge=0.001, le=1)
+    max_trees: Count = Field(1000, ge=1, le=5000)
+    """The fit stops earlier, where the inner folds stop gaining."""
+    min_rows: Count = Field(20, ge=1)
+    """The fewest loans in a leaf."""
+    constrained: StrictBool = False
+    """True holds the trees to a scorecard's guarantees: risk follows each input's own default
+    rates, and no blank earns more than the best answer."""

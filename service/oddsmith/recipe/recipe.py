@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool, field_serializer
 from oddsmith.bundle.base import Count, Number, Probability
 from oddsmith.bundle.presets import Horizon, LongTermShare
 from oddsmith.recipe.evidence import RejectsSpec, WeightKind
-from oddsmith.recipe.families import BinningSpec, KnnSpec, SearchSpec, SvmSpec
+from oddsmith.recipe.families import BinningSpec, BoostingSpec, KnnSpec, SearchSpec, SvmSpec
 from oddsmith.recipe.features import DerivedSpec, Feature, FeatureOrName, Label, MissingRule
 from oddsmith.recipe.papers import Papers
 from oddsmith.recipe.policy import PolicySpec
@@ -27,6 +27,7 @@ FamilyName = Literal[
     "knn",
     "svm",
     "merton",
+    "boosted",
 ]
 SpecialValues = Annotated[tuple[Number, ...], Field(max_length=50)]
 
@@ -80,6 +81,7 @@ class RecipeOptions(PolicySpec, Safeguards):
     """A discriminant whose weights are given, and which is only calibrated."""
     knn: KnnSpec = KnnSpec()
     svm: SvmSpec = SvmSpec()
+    boosting: BoostingSpec = BoostingSpec()
     horizon: Horizon = 1.0
     long_term_share: LongTermShare = 0.5
 

@@ -44,7 +44,8 @@ class Source(Frozen):
     """The file that a model was uploaded as."""
 
     form: str
-    """`bundle`, `pmml`, `coefficients`, `coefficient_table`, `points_table` or `preset`."""
+    """`bundle`, `pmml`, `coefficients`, `coefficient_table`, `points_table`, `lightgbm`,
+    `xgboost` or `preset`."""
     filename: str | None
     digest: str
     checks_passed: int

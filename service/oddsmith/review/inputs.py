@@ -14,6 +14,7 @@ from oddsmith.bundle.terms import Bounds, TableTerm
 from oddsmith.bundle.variables import Variable
 from oddsmith.documents.summary import ScorecardBin, Summary
 from oddsmith.scoring.evaluator import Evaluator
+from oddsmith.scoring.terms.trees.compiled import read_applicants
 
 # Points without a PD are taken to double the odds every 20, as most do.
 _USUAL_FACTOR = 20 / math.log(2)
@@ -21,7 +22,10 @@ _USUAL_FACTOR = 20 / math.log(2)
 
 @dataclass(frozen=True)
 class InputView:
-    """One input in bins, for an applicant who is typical in all the others."""
+    """One input in bins, for an applicant who is typical in all the others.
+
+    For trees it is the mean over the baseline's applicants.
+    """
 
     variable: Variable
     bins: Sequence[ScorecardBin]
@@ -34,6 +38,7 @@ class InputView:
     """Whether the model has a table for the input, with these bins."""
     is_on_card: bool
     """Whether that table is part of a scorecard."""
+    is_in_trees: bool
 
     @property
     def name(self) -> str:
@@ -92,16 +97,20 @@ def view_inputs(bundle: Bundle, summary: Summary) -> list[InputView]:
         entry.feature: entry.bins for entry in summary.distributions or summary.scorecard or ()
     }
     typical = {name: np.array([variable.typical]) for name, variable in bundle.variables.items()}
+    if bundle.reasons and bundle.trees:  # one applicant would show only one path of each tree
+        typical |= read_applicants(bundle.reasons.applicants, bundle.variables)
     with np.errstate(all="ignore"):
-        usual = np.nan_to_num([term.many(typical)[0] for term in evaluator.terms])
+        usual = np.nan_to_num([term.many(typical).mean() for term in evaluator.terms])
 
     def find_risks(name: str, values: list[float]) -> FloatArray:
         totals = np.full(len(values), usual.sum())
         for term, compiled, contribution in zip(bundle.terms, evaluator.terms, usual, strict=True):
             if name in term.features:
-                columns = {other: typical[other].repeat(len(values)) for other in term.features}
+                columns = {other: np.tile(typical[other], len(values)) for other in term.features}
+                columns[name] = np.repeat(values, len(typical[name]))
                 with np.errstate(all="ignore"):
-                    totals += compiled.many(columns | {name: np.array(values)}) - contribution
+                    by_value = compiled.many(columns).reshape(len(values), -1)
+                    totals += by_value.mean(axis=1) - contribution
         scores = evaluator.results.linear_score(totals)
         return (
             evaluator.results.link.many_log_odds(scores) if bundle.link else totals / _USUAL_FACTOR
@@ -124,6 +133,7 @@ def view_inputs(bundle: Bundle, summary: Summary) -> list[InputView]:
             points_per_risk=abs(bundle.scale.factor) if bundle.link else _USUAL_FACTOR,
             has_table=name in tables,
             is_on_card=bundle.is_scorecard,
+            is_in_trees=bundle.trees is not None,
         )
         views.append(view)
     return views

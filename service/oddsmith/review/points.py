@@ -47,6 +47,8 @@ def find_reversed_points(view: InputView) -> Iterator[Finding]:
         if view.is_on_card
         else "Leave it out, or give its sign in `selection.signs`."
     )
+    if view.is_in_trees:
+        remedy = "Give it a `shape`, or fit with `boosting.constrained`."
     message = (
         f"{quoted(view.name)} runs against its own risk: {rewarded}, earns "
         f"{view.as_points(rewards[riskier, safer])} more than {penalised}. {remedy}"
@@ -95,6 +97,8 @@ def find_rewarded_blanks(view: InputView) -> Iterator[Finding]:
         if view.is_on_card
         else "set its `missing` to `median` or `refuse`, or fit a `scorecard`"
     )
+    if view.is_in_trees:
+        remedy = "fit with `boosting.constrained`" if is_red else "set its `missing` to `refuse`"
     message = (
         f"{quoted(view.name)} gives {_describe_blank(view.bins[safest])} {comparison}. If an "
         f"applicant can choose to give that, {remedy}."

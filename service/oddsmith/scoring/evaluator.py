@@ -14,6 +14,7 @@ from oddsmith.scoring.reading import ApplicantReader, judge_derived
 from oddsmith.scoring.results import ResultFinder
 from oddsmith.scoring.terms.compiled import Values, compile_term
 from oddsmith.scoring.terms.joint import CompiledJoint
+from oddsmith.scoring.terms.trees.compiled import CompiledTrees
 
 
 class Evaluator:
@@ -33,10 +34,15 @@ class Evaluator:
         self.terms = [compile_term(term, self.variables) for term in self.results.terms]
         self._contribution_of = [term.one for term in self.terms]
         self.joint_terms = [term for term in self.terms if isinstance(term, CompiledJoint)]
-        self.is_rough = not all(term.surface.is_smooth for term in self.joint_terms)
-        """Whether the score jumps in more places than can be listed."""
-        self.cost = 1 + sum(term.surface.cost for term in self.joint_terms)
+        self.trees = next((term for term in self.terms if isinstance(term, CompiledTrees)), None)
+        are_smooth = (term.surface.is_smooth for term in self.joint_terms)
+        self.is_rough = self.trees is not None or not all(are_smooth)
+        """Whether the score jumps in more places than can be tried."""
+        leaves = self.trees.term.leaf_count if self.trees else 0
+        self.cost = 1 + sum(term.surface.cost for term in self.joint_terms) + leaves // 1000
         """About how many plain models could be scored in its time."""
+        self.decides_quickly = self.cost == 1 or 0 < leaves <= _MOST_QUICK_LEAVES
+        """Whether a decision takes no more than about a millisecond."""
 
         operands = {derived.name: derived.operands for derived in bundle.derived}
         self.inputs_of_term = [
@@ -195,3 +201,4 @@ def derive_column(
 # Far past any real score, and small enough that its square, which probit points need, is finite.
 LARGEST_TOTAL = 1e100
 _BLOCK_ROWS = 32_768
+_MOST_QUICK_LEAVES = 15_000

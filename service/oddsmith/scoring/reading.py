@@ -160,7 +160,10 @@ def judge_missing(variable: Variable) -> Notice | None:
         raise InvalidError("missing_value", detail, f"features.{name}")
     if variable.missing == "expected":
         return None
-    message = "is missing, which it never was in training; the median or a neutral bin stands in."
+    message = (
+        "is missing, which it never was in training; the median, a neutral bin or the trees' "
+        "default stands in."
+    )
     return Notice("unexpected_missing", name, f"{quoted(name)} {message}")
 
 

@@ -14,6 +14,7 @@ from oddsmith.bundle.policy import Reasons, ReasonText
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.results import Verdict
 from oddsmith.scoring.terms.compiled import Values
+from oddsmith.scoring.terms.trees.compiled import ShapleyFinder, read_applicants
 
 # A shortfall below this is rounding in the baseline's mean, not a reason.
 NEGLIGIBLE = 1e-9
@@ -22,6 +23,7 @@ _BASELINES = {
     "cutoff": "for applicants at the cut-off",
     "best": "it could",
     "given": "its baseline",
+    "inferred": "for applicants on average",
 }
 
 
@@ -57,8 +59,8 @@ class ReasonFinder:
     """A term of one input falls short by what it adds above its mean in the baseline group.
 
     A term of several inputs charges each with what the term would shed if that input alone were
-    typical of the group. An applicant who is not approved, and yet nowhere below the baseline, is
-    measured against the best answers instead.
+    typical of the group. Trees charge each with its Shapley value. An applicant who is not
+    approved, and yet nowhere below the baseline, is measured against the best answers instead.
     """
 
     def __init__(self, evaluator: Evaluator, reasons: Reasons) -> None:
@@ -71,6 +73,10 @@ class ReasonFinder:
         self.wording = [*(_word_reason(name, reasons) for name in names), _SCORE_TOO_LOW]
         """By slot. The last is that of no input."""
 
+        self._shapley = None
+        if evaluator.trees:
+            baseline = read_applicants(reasons.applicants, evaluator.variables)
+            self._shapley = ShapleyFinder(evaluator.trees, baseline)
         charged = [
             slots if reasons.typical else slots[:1] for slots in subjects_of_terms(evaluator)
         ]
@@ -133,6 +139,8 @@ class ReasonFinder:
         return [codes.get(choice, usual) for choice in choices]
 
     def _shortfalls(self, values: Values, contributions: list[float]) -> list[float]:
+        if self._shapley:
+            return self._shapley.one(values)
         means = self._reasons.term_means
         if self._term_per_input:
             return list(map(sub, contributions, means))
@@ -150,6 +158,8 @@ class ReasonFinder:
 
     def _many_shortfalls(self, variables: Columns, contributions: list[FloatArray]) -> FloatArray:
         """One row an input, and one column an applicant."""
+        if self._shapley:
+            return self._shapley.many(variables, self._subjects)
         applicants, terms = len(contributions[0]), self._evaluator.terms
         shortfalls = np.zeros((self._subjects, applicants))
         with np.errstate(invalid="ignore", over="ignore"):

@@ -13,6 +13,7 @@ from oddsmith.bundle.joint_terms import KernelTerm, MertonTerm, NeighboursTerm
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import BinnedTerm, CurveTerm, FormulaTerm, ProductTerm
+from oddsmith.bundle.trees import TreesTerm
 from oddsmith.documents.summary import Statistics
 from oddsmith.documents.version_comparison import AucTest, Contender, Pair, Swap, Swaps
 from oddsmith.measures.calibration import chi_square_test
@@ -212,7 +213,7 @@ def _list_ingredients(bundle: Bundle, recipe: Recipe) -> set[object]:
                 ingredients.add((term.feature, tuple(bin_.label for bin_ in term.bins)))
             case ProductTerm():
                 ingredients.add(tuple(sorted(term.factors, key=lambda factor: factor.feature)))
-            case FormulaTerm() | NeighboursTerm() | KernelTerm() | MertonTerm():
+            case FormulaTerm() | NeighboursTerm() | KernelTerm() | MertonTerm() | TreesTerm():
                 pass  # no plain regression has one
             case _:
                 assert_never(term)

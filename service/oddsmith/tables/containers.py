@@ -69,9 +69,14 @@ def unpack(path: Path, scratch: Path, max_bytes: int, member: str | None) -> Unp
 
 
 def decompress(
-    path: Path, scratch: Path, max_bytes: int, setting: str, member: str | None
+    path: Path,
+    scratch: Path,
+    max_bytes: int,
+    setting: str,
+    member: str | None,
+    admitted: re.Pattern[bytes] | None = None,
 ) -> Unpacked:
-    """Takes any content out of its compression, and refuses a foreign format.
+    """Takes any content out of its compression, and refuses a foreign format unless `admitted`.
 
     A workbook, itself a zip file, is left whole, and is the only format that is told here.
     """
@@ -100,7 +105,8 @@ def decompress(
                         _copy(stream, inner, max_bytes, too_large)
                 compression = compression or "zip"
             else:
-                refuse_foreign(head)
+                if not (admitted and admitted.match(head)):
+                    refuse_foreign(head)
                 return Unpacked(path, None, compression, chosen)
         except _DAMAGE as error:
             if is_our_fault(error):

@@ -90,6 +90,10 @@ _IF_LINEAR = (
     "Otherwise upload the loans, and train on them here."
 )
 _NOT_LINEAR = f"Upload the loans and train on them here, or use a linear model. {_SEND_MODEL}"
+_SAVE_XGBOOST = 'Save it with `model.save_model("model.json")`.'
+TREE_MODEL = re.compile(
+    rb'(\xef\xbb\xbf)?(tree\r?\nversion=v\d|\s*\{\s*"learner"\s*:\s*\{|\{(L\x00{7}|[iU])\x07learner)'
+)
 
 UNKNOWN_BINARY = ForeignFormat("neither text nor a format that is read here")
 R_MODEL = _model(
@@ -116,10 +120,15 @@ _BY_HEAD: tuple[tuple[bytes, ForeignFormat], ...] = (
     (rb'\x08[\x03-\x20](\x12[\x01-\x40][ -~]{2}|[\x1a"(2:B])|.{4}ORTM', _ONNX),
     (rb"\x1c\xed", _model("a binary H2O model", _EXPORT_H2O)),
     (rb".*^import hex\.genmodel\.", _model("an H2O model in Java (a POJO)", _EXPORT_H2O)),
-    (rb"tree\r?\nversion=v\d", _model("a LightGBM model", _NOT_LINEAR)),
+    (TREE_MODEL.pattern, ForeignFormat("a LightGBM or XGBoost model", _SEND_LOANS)),
+    (rb"binf.{0,8}\x00", _model("an XGBoost model in its old binary form", _SAVE_XGBOOST)),
     (
-        rb'\s*\{\s*"learner"\s*:\s*\{|\{L\x00{7}\x07learner|binf.{0,8}\x00',
-        _model("an XGBoost model", _NOT_LINEAR),
+        rb'booster\[0\]:\s+0:\[|\s*\[?\s*\{\s*"nodeid"\s*:|\{(\s*"|L\x00{7}\x06)Config',
+        _model("XGBoost's description of a model, which lacks part of it", _SAVE_XGBOOST),
+    ),
+    (
+        rb'\s*\{\s*"name"\s*:\s*"tree"\s*,\s*"version"',
+        _model("LightGBM's `dump_model`", 'Save it with `booster.save_model("model.txt")`.'),
     ),
     (rb"CBM1.{0,4}\x00", _model("a CatBoost model", _NOT_LINEAR)),
     (rb".\x00{3}TFL3", _model("a TensorFlow Lite model", _IF_LINEAR)),

@@ -11,6 +11,7 @@ from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Calibration, Cutoff, Scale
 from oddsmith.bundle.terms import Bounds, TableTerm
+from oddsmith.bundle.trees import TreesTerm
 from oddsmith.documents.findings import Finding, worst_first
 from oddsmith.documents.summary import Characteristic, Coefficient, ScorecardBin, Summary
 from oddsmith.errors import InvalidError, Notice
@@ -67,6 +68,13 @@ def describe_upload(bundle: Bundle, summary: Summary) -> Summary:
             "The model has points and no PD. Give it its `scale`, or a `dataset` and `target` to "
             "calibrate on, in a revision."
         ),
+        "inferred_baseline": bundle.reasons is not None
+        and bundle.reasons.baseline == "inferred"
+        and (
+            "The model came without loans, so its reasons are measured against synthetic "
+            "applicants. They were inferred from the counts in its trees, with the inputs taken as "
+            "independent. Make a revision with a `dataset` before reasons go to anyone."
+        ),
         "no_reasons": bundle.reasons is None
         and (
             "Reasons need a baseline, which this model does not give. Make a revision with a "
@@ -80,7 +88,7 @@ def describe_upload(bundle: Bundle, summary: Summary) -> Summary:
     scorecard = coefficients = None
     if bundle.is_scorecard:
         scorecard = [_characteristic(bundle, term) for term in bundle.table_terms]
-    elif not any(isinstance(term, JointTerm) for term in bundle.terms):
+    elif not any(isinstance(term, JointTerm | TreesTerm) for term in bundle.terms):
         coefficients = [
             Coefficient(
                 term=f"{row.name}={row.label}" if row.label else row.name,

@@ -181,7 +181,7 @@ def _asks_for_baseline(old: Reasons | None, revision: Revision) -> bool:
     """Whether a revision of an uploaded model names a baseline, or brings loans for a first one."""
     if old is None:
         return revision.dataset is not None or revision.gives("reasons")
-    replaces_a_stand_in = revision.dataset is not None and old.baseline == "best"
+    replaces_a_stand_in = revision.dataset is not None and old.baseline in ("best", "inferred")
     return replaces_a_stand_in or "baseline" in revision.reasons.model_fields_set
 
 

@@ -174,8 +174,10 @@ class Protocol(FramingProtocol):
         """The version and the call, or None if the request is one for the route."""
         service = self._service
         loaded = service.models.cached(target.model, target.ref)
-        # A model that takes milliseconds must not hold up the event loop.
-        if loaded is None or loaded.scorer.cost > 1 or self._asked_at >= self.deadline:
+        if loaded is None or self._asked_at >= self.deadline:
+            return None
+        # An answer that takes milliseconds must not hold up the event loop.
+        if not (loaded.scorer.cost == 1 if target.what_if else loaded.scorer.decides_quickly):
             return None
         caller = identify_caller(service.keyring, headers)
         if len(self._body) > service.settings.max_json_bytes:

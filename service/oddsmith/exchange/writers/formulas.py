@@ -19,6 +19,7 @@ from oddsmith.bundle.transforms import (
     Transform,
     Winsorize,
 )
+from oddsmith.bundle.trees import TreesTerm
 from oddsmith.bundle.variables import DAYS_IN, Elapsed, Input, Ratio, RatioCase
 from oddsmith.exchange.options import inexpressible
 from oddsmith.exchange.symbolic.algebra import apply, case, clip, joined, polynomial, times
@@ -79,7 +80,7 @@ class Formulas:
                 return apply("multiply", coefficient, *map(self._factor, term.factors))
             case FormulaTerm():
                 return apply("multiply", *figures, term.expression) if figures else term.expression
-            case JointTerm():
+            case JointTerm() | TreesTerm():
                 raise inexpressible(self.form, f"it has a {term.kind} term")
             case _:
                 assert_never(term)

@@ -9,6 +9,7 @@ from oddsmith.bundle.factors import DummyFactor, Factor
 from oddsmith.bundle.joint_terms import JointTerm
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import Cell, CurveTerm, FormulaTerm, ProductTerm, TableTerm, Term
+from oddsmith.bundle.trees import TreesTerm
 from oddsmith.exchange.options import inexpressible
 from oddsmith.exchange.writers.envelope import seal_bundle
 
@@ -90,7 +91,7 @@ def _term_figures(
             yield figure(0, " * ".join(map(_factor_name, term.factors)), "", term.coefficient)
         case FormulaTerm():
             yield figure(0, f"formula({', '.join(term.features)})", "", 1.0)
-        case JointTerm():
+        case JointTerm() | TreesTerm():
             raise inexpressible(_FORM, f"it has a {term.kind} term")
         case _:
             assert_never(term)

@@ -18,6 +18,7 @@ from oddsmith.bundle.expressions import (
 from oddsmith.bundle.joint_terms import JointTerm
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import CurveTerm, FormulaTerm, ProductTerm, TableTerm, Term
+from oddsmith.bundle.trees import TreesTerm
 from oddsmith.bundle.variables import Input
 from oddsmith.errors import quoted
 from oddsmith.exchange.options import inexpressible
@@ -208,7 +209,7 @@ class _Calculator:
                 offsets = [rows.get(index, first) - first + 1.0 for index in range(len(term.cells))]
                 offset = self._render_number(self._formulas.choose_by_cell(term, offsets))
                 return f"INDEX(Table!C{first}:C{last},{offset})"
-            case CurveTerm() | ProductTerm() | FormulaTerm() | JointTerm():
+            case CurveTerm() | ProductTerm() | FormulaTerm() | JointTerm() | TreesTerm():
                 figures = [self._refer_to_cell(f"Table!C{row}") for row in rows.values()]
                 return self._render_number(self._formulas.contribution(term, figures))
             case _:

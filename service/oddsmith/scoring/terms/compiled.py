@@ -12,8 +12,10 @@ from oddsmith.bundle.expressions import Program
 from oddsmith.bundle.factors import NumberFactor
 from oddsmith.bundle.joint_terms import KernelTerm, MertonTerm, NeighboursTerm
 from oddsmith.bundle.terms import BinnedTerm, Bounds, CurveTerm, FormulaTerm, ProductTerm, Term
+from oddsmith.bundle.trees import TreesTerm
 from oddsmith.bundle.variables import Variable
 from oddsmith.scoring.terms.joint import CompiledJoint
+from oddsmith.scoring.terms.trees.compiled import CompiledTrees
 
 Values = list[float]
 Variables = Mapping[str, Variable]
@@ -214,6 +216,8 @@ def compile_term(term: Term, variables: Variables) -> CompiledTerm:
             return CompiledBins(term, variables)
         case FormulaTerm():
             return CompiledFormula(term, variables)
+        case TreesTerm():
+            return CompiledTrees(term, variables)
         case NeighboursTerm() | KernelTerm() | MertonTerm():
             return CompiledJoint(term, variables)
         case _:

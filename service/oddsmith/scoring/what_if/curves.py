@@ -13,6 +13,7 @@ from oddsmith.scoring.terms.compiled import Values
 from oddsmith.scoring.what_if.steps import Steps
 
 _POINTS, _FEWEST_POINTS, _MOST_CATEGORIES = 41, 9, 12
+_MOST_JUMPS_OF_TREES = 30
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,10 @@ def _choose_values(evaluator: Evaluator, values: Values, slot: int) -> list[floa
     if spec.type == "category":
         frequent = map(float, range(min(len(spec.categories), _MOST_CATEGORIES)))
         return sorted({*frequent, *[current] * (current >= 0)})
-    marks = [end for side in Steps(evaluator, slot).sides(values) for end in side]
+    sides = Steps(evaluator, slot).sides(values)
+    if evaluator.trees:  # which have hundreds of small jumps
+        sides = sides[:: len(sides) // _MOST_JUMPS_OF_TREES + 1]
+    marks = [end for side in sides for end in side]
     marks += [current] * spec.is_ordinary(current)
     if spread := spec.spread:
         low = max(spread.minimum, spread.mean - 3 * spread.std)

@@ -6,9 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 from typing_extensions import TypedDict
 
+from oddsmith.bundle.base import FloatArray
 from oddsmith.bundle.terms import BinnedTerm
+from oddsmith.bundle.trees import TreesTerm
 from oddsmith.bundle.variables import Input
 from oddsmith.errors import InvalidError, Notice, quoted
 from oddsmith.scoring.evaluator import Evaluator
@@ -18,6 +21,7 @@ from oddsmith.scoring.what_if.steps import Steps
 EffectKind = Literal["derivative", "central_difference", "step", "category", "missing", "special"]
 # Where the PD has no slope, an effect is measured this many standard deviations to each side.
 _ROUGH_STEP = 0.5
+_NEAREST_STEPS = 24
 
 
 class Effect(TypedDict):
@@ -83,6 +87,14 @@ class _Applicant:
         total = sum(self.evaluator.after_changes(self.values, self.contributions, changes)[1])
         return self.evaluator.results.one(total)[1] if math.isfinite(total) else math.nan
 
+    def totals_at(self, slot: int, values: FloatArray) -> FloatArray:
+        """The total with one input at each of these values."""
+        inputs = self.evaluator.bundle.inputs
+        columns = {
+            spec.name: np.full(len(values), x) for spec, x in zip(inputs, self.values, strict=False)
+        }
+        return self.evaluator.totals(columns | {inputs[slot].name: values})
+
     def central_difference(self, slots: list[int], h: float) -> float:
         """The PD's central difference, without the rounding that would swallow a small step."""
         results, pds = self.evaluator.results, []
@@ -101,6 +113,10 @@ class _InputEffect:
         bundle = evaluator.bundle
         self._slot, self._spec = slot, (spec := bundle.inputs[slot])
         self._steps = Steps(evaluator, slot)
+        self._has_idle_edges = any(
+            isinstance(bundle.terms[position], TreesTerm)
+            for position in evaluator.terms_of_input[slot]
+        )
         references = {
             term.feature: term.reference for term in bundle.terms if isinstance(term, BinnedTerm)
         }
@@ -139,17 +155,29 @@ class _InputEffect:
                 bump,
             )
         if not self._steps.is_smooth:
-            sides = self._steps.sides(applicant.values)
-            for _, above in sides:
-                if above > x:
-                    return self._measure_change("step", applicant, x, above)
-            # The top bin has no neighbour above, so its step is the one that leads up to it.
-            return self._measure_change("step", applicant, sides[-1][0] if sides else x, x)
+            return self._measure_step(applicant, x)
         if applicant.evaluator.is_rough:
             return self._measure_across(applicant, x)
         return self._report_slope(
             "derivative", applicant, applicant.density * self._derivative(applicant)
         )
+
+    def _measure_step(self, applicant: _Applicant, x: float) -> Effect:
+        """The next step up. The top bin has none, so its step is the one that leads up to it."""
+        sides = self._steps.sides(applicant.values)
+        ups = [(x, above) for _, above in sides if above > x]
+        downs = [(below, x) for below, above in reversed(sides) if above <= x]
+        steps = ups + downs or [(x, x)]
+        first = self._measure_change("step", applicant, *steps[0])
+        if first["effect"] or not self._has_idle_edges:
+            return first
+        # Many edges lie on paths that this applicant does not take, and are no steps for them.
+        for some in filter(None, (steps[1:_NEAREST_STEPS], steps[_NEAREST_STEPS:])):
+            values = [x, *(end if start is x else start for start, end in some)]
+            totals = applicant.totals_at(self._slot, np.array(values))
+            if len(moved := np.flatnonzero(np.abs(totals[1:] - totals[0]) > 1e-12)):
+                return self._measure_change("step", applicant, *some[moved[0]])
+        return first
 
     def build_shortcut(
         self, evaluator: Evaluator

@@ -18,6 +18,7 @@ from oddsmith.recipe.policy import ReasonsSpec
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.reasons import subjects_of_terms
 from oddsmith.scoring.results import ResultFinder
+from oddsmith.training.policy.baseline_applicants import imitate_applicants
 from oddsmith.training.samples.sample import AS_GIVEN, Part, Sample
 
 # The applicants "just above the cut-off" are this share of all, and at least this many.
@@ -50,6 +51,12 @@ def reason_baseline(bundle: Bundle, spec: ReasonsSpec, sample: Sample) -> Reason
         return replace(part, columns=evaluator.with_derived(part.columns), weights=weights)
 
     group, subjects = Sample(sample.parts.zip(weights, as_group)), bundle.reason_subjects
+    if bundle.trees:
+        if reasons.rule != "characteristics":
+            detail = "The reasons of trees judge each input as a whole. Leave `rule` out."
+            raise InvalidError("invalid_recipe", detail, "reasons.rule")
+        applicants, mean = imitate_applicants(bundle, group, sample.totals(bundle))
+        return reasons.replaced(term_means=(mean,), applicants=applicants)
     typical = [variable.typical for variable in subjects]
     for slot in {slot for slots in subjects_of_terms(evaluator) if slots[1:] for slot in slots}:
         typical[slot] = _typical(group, subjects[slot])

@@ -7,6 +7,7 @@ from pydantic import Field
 from oddsmith.bundle.base import Frozen
 from oddsmith.bundle.joint_terms import JointTerm
 from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.trees import TreesTerm
 from oddsmith.errors import InvalidError
 from oddsmith.exchange.options import Dialect, ExportFormat, inexpressible
 from oddsmith.registry.versions import Version, get_bundle, get_bundle_json, get_version
@@ -70,7 +71,7 @@ def _write_export(version: Version, bundle: Bundle, query: ExportQuery) -> bytes
     from oddsmith.tables.writing import encode_csv
 
     form = query.format
-    if any(isinstance(term, JointTerm) for term in bundle.terms):
+    if any(isinstance(term, JointTerm | TreesTerm) for term in bundle.terms):
         raise inexpressible(form, f"the format cannot hold a {bundle.family} model of this kind")
     if bundle.rules and form != "sql":
         detail = (

@@ -37,7 +37,7 @@ def evidence_merges(inputs: Sequence[FineInput], remarks: Remarks) -> list[Merge
     """Each input's likeliest bins, on its own. One that is left with a single bin is left out."""
     merges = []
     for fine in inputs:
-        merge = _likeliest_merge(fine)
+        merge = likeliest_merge(fine)
         # An age's pooled ranges may differ only from one that holds no loans.
         counted = merge.tally.mass > 0 if fine.age_classes else slice(None)
         if merge.tells_apart and np.ptp(_level_evidence(merge)[counted]) > 1e-9:
@@ -51,7 +51,7 @@ def evidence_merges(inputs: Sequence[FineInput], remarks: Remarks) -> list[Merge
     return merges
 
 
-def _likeliest_merge(fine: FineInput) -> Merge:
+def likeliest_merge(fine: FineInput) -> Merge:
     tally, order = fine.tally, np.arange(fine.answers)
     if fine.variable.type == "category":
         order = np.argsort(tally.rates[order], kind="stable")

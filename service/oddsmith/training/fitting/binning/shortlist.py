@@ -83,7 +83,8 @@ class JointEvidence:
     @property
     def statistics(self) -> FloatArray:
         """The chi-square of each input alone."""
-        return self.scores.clip(0) ** 2 / np.maximum(np.diag(self.information), 1e-300)
+        variances: FloatArray = np.maximum(np.diag(self.information), 1e-300)
+        return np.square(np.maximum(self.scores, 0)) / variances
 
     def choose(self, forced: Sequence[str], most: int, allows_reversal: bool) -> list[str]:
         """The inputs that add something to those before them, in that order. There is at least one.
@@ -116,7 +117,8 @@ class JointEvidence:
         """The correlations of some inputs' evidence with that of others."""
         spreads = np.sqrt(np.diag(self.information)) + 1e-150
         products: FloatArray = self.information[rows, columns]
-        return products / spreads[rows, None] / spreads.take(columns)
+        likeness: FloatArray = products / np.outer(spreads[rows], spreads[columns])
+        return likeness
 
     def explain(self, name: str, used: Sequence[int], reason: str) -> LeftOut:
         """Why an input is not in a model, which uses those at the positions `used`."""

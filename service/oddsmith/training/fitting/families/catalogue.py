@@ -10,6 +10,7 @@ from oddsmith.bundle.joint_terms import MERTON_INPUTS
 from oddsmith.bundle.links import FittedLink
 from oddsmith.errors import InvalidError, listed
 from oddsmith.recipe.recipe import FamilyName, Recipe, RecipeOptions
+from oddsmith.training.fitting.families.boosted import fit_boosted
 from oddsmith.training.fitting.families.discriminant import fit_discriminant, preset_inputs
 from oddsmith.training.fitting.families.divergence import fit_divergence
 from oddsmith.training.fitting.families.fixed_inputs import fix_inputs
@@ -62,6 +63,7 @@ FAMILIES: dict[FamilyName, Family] = {
     "discriminant": Family(fit_discriminant, _BY_LOGIT, _PRODUCTS | {"preset"}, preset_inputs),
     "knn": Family(fit_knn, _BY_LOGIT, _DESIGN | {"knn"}),
     "svm": Family(fit_svm, _BY_LOGIT, _DESIGN | {"svm"}),
+    "boosted": Family(fit_boosted, candidate_evidence, frozenset({"boosting", "shape", "rejects"})),
     "merton": Family(
         fit_merton, _BY_LOGIT, frozenset({"horizon", "long_term_share"}), lambda _: MERTON_INPUTS
     ),
@@ -91,8 +93,8 @@ def recipes_for(options: RecipeOptions, families: Sequence[FamilyName]) -> list[
             {key: value for key, value in feature if key not in foreign}
             for feature in options.features
         ]
-        for settings in (keys, *(keys["features"] or ())) if "binning" not in foreign else ():
-            if settings["missing"] not in (None, "refuse"):  # a table fills nothing in
+        for settings in (keys, *(keys["features"] or ())) if "shape" not in foreign else ():
+            if settings["missing"] not in (None, "refuse"):  # a table or a tree fills nothing in
                 settings["missing"] = "indicator"
         recipes.append(Recipe.model_validate(keys | {"family": name}))
     return recipes

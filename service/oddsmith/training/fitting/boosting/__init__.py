@@ -1,0 +1,1 @@
+"""Gradient-boosted trees, which LightGBM fits on columns that are made here."""
