@@ -5,14 +5,30 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("serving", "replica", "fitting", "wide", "accuracy", "large", "decision_log")
+NAMES = (
+    "serving",
+    "replica",
+    "fitting",
+    "wide",
+    "accuracy",
+    "trees",
+    "challengers",
+    "large",
+    "decision_log",
+)
 
-parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("names", nargs="*", metavar="name", help=", ".join(NAMES))
-names = parser.parse_args().names or NAMES
-if unknown := set(names) - set(NAMES):
-    parser.error(f"There is no benchmark {min(unknown)}. Choose from {', '.join(NAMES)}.")
-for name in names:
-    with tempfile.TemporaryDirectory() as scratch:
-        print(f"\n## {name}", flush=True)
-        import_module(f"benchmarks.{name}").main(Path(scratch))
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="name", help=", ".join(NAMES))
+    names = parser.parse_args().names or NAMES
+    if unknown := set(names) - set(NAMES):
+        parser.error(f"There is no benchmark {min(unknown)}. Choose from {', '.join(NAMES)}.")
+    for name in names:
+        with tempfile.TemporaryDirectory() as scratch:
+            print(f"\n## {name}", flush=True)
+            import_module(f"benchmarks.{name}").main(Path(scratch))
+
+
+if __name__ == "__main__":
+    main()

@@ -41,7 +41,9 @@ def held_out_pds(data, about, **recipe):
     folds, pds = np.arange(len(data)) % FOLDS, np.zeros(len(data))
     for fold in range(FOLDS):
         scorer, _ = fit(data.filter(folds != fold), special_values=about.special_values, **recipe)
-        pds[folds == fold] = [scorer.score(row)["pd"] for row in data[fold::FOLDS].to_dicts()]
+        values = np.array([scorer.read(row, []) for row in data[fold::FOLDS].to_dicts()])
+        totals = scorer.totals(dict(zip(scorer.slots, values.T, strict=True)))
+        pds[folds == fold] = scorer.results.many(totals)[1]
     return data["default"].to_numpy(), pds
 
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 from oddsmith.scoring.scorer import Scorer
-from oddsmith.scoring.terms.trees.compiled import ShapleyFinder, read_applicants
+from oddsmith.scoring.terms.trees.compiled import ShapleyFinder, read_baseline
 from tests.exchange.tree_models import (
     as_columns,
     as_requests,
@@ -24,7 +24,7 @@ from tests.exchange.tree_models import (
 
 
 def shares_by_input(scorer, row):
-    baseline = read_applicants(scorer.bundle.reasons.applicants, scorer.variables)
+    baseline = read_baseline(scorer.bundle.reasons.applicants, scorer.variables)
     return ShapleyFinder(scorer.trees, baseline).one(scorer.read(row, []))
 
 
@@ -95,7 +95,7 @@ def test_many_applicants_get_the_values_of_one_and_they_sum_to_the_distance(leav
     )
     scorer = Scorer(upload(saved(model)).bundle)
     columns, reasons = as_columns(scorer, frame[:1200]), scorer.bundle.reasons
-    finder = ShapleyFinder(scorer.trees, read_applicants(reasons.applicants, scorer.variables))
+    finder = ShapleyFinder(scorer.trees, read_baseline(reasons.applicants, scorer.variables))
     shares = finder.many(columns, len(columns))
     assert_allclose(shares.sum(axis=0), scorer.totals(columns) - reasons.term_means[0], atol=1e-10)
     for row, request in enumerate(as_requests(frame[:10])):

@@ -1,7 +1,7 @@
 """Reads a bundle that came from outside, and checks that it is consistent."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import assert_never
 
 from pydantic import ValidationError
@@ -18,7 +18,15 @@ from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.rules.meaning import translate_condition
 from oddsmith.bundle.rules.rule import Rule
 from oddsmith.bundle.rules.syntax import RuleError
-from oddsmith.bundle.terms import BinnedTerm, CurveTerm, FormulaTerm, ProductTerm, Term
+from oddsmith.bundle.terms import (
+    BinnedTerm,
+    Bounds,
+    CurveTerm,
+    FormulaTerm,
+    PairTerm,
+    ProductTerm,
+    Term,
+)
 from oddsmith.bundle.transforms import DefaultRate
 from oddsmith.bundle.trees import MOST_BASELINE_APPLICANTS, MOST_CATEGORIES, TreesTerm
 from oddsmith.bundle.variables import Ratio, Variable
@@ -143,7 +151,9 @@ def _term_fits(term: Term, variables: Mapping[str, Variable]) -> bool:
         case TreesTerm():
             return _trees_fit(term, [variables[name] for name in term.features])
         case BinnedTerm():
-            return _bins_fit(term, variables[term.feature])
+            return _bins_fit(term.bins, variables[term.feature], term.reference)
+        case PairTerm():
+            return all(map(_bins_fit, term.input_bins, map(variables.__getitem__, term.inputs)))
         case CurveTerm():
             variable = variables[term.factor.feature]
             return _factor_fits(term.factor, variables) and _indicators_fit(term, variable)
@@ -213,26 +223,23 @@ def _factor_fits(factor: AxisFactor, variables: Mapping[str, Variable]) -> bool:
     )
 
 
-def _bins_fit(term: BinnedTerm, variable: Variable) -> bool:
-    layout = [(b.kind, b.upper is not None, b.value, bool(b.categories)) for b in term.bins]
+def _bins_fit(bins: Sequence[Bounds], variable: Variable, reference: str | None = None) -> bool:
+    layout = [(b.kind, b.upper is not None, b.value, bool(b.categories)) for b in bins]
     missing = ("missing", False, None, False)
     if variable.type != "category":
-        ranges = [("range", True, None, False)] * len(term.edges) + [("range", False, None, False)]
+        edges = [bin_.upper for bin_ in bins if bin_.upper is not None]
+        ranges = [("range", True, None, False)] * len(edges) + [("range", False, None, False)]
         special = [("special", False, value, False) for value in variable.special_values]
-        in_calendar = variable.type != "date" or _are_days(term.edges)
-        return (
-            layout == [*ranges, *special, missing]
-            and _rises(term.edges)
-            and in_calendar
-            and term.reference is None
-        )
-    labels = [label for bin_ in term.bins for label in bin_.categories]
+        in_calendar = variable.type != "date" or _are_days(edges)
+        has_layout = layout == [*ranges, *special, missing]
+        return has_layout and _rises(edges) and in_calendar and reference is None
+    labels = [label for bin_ in bins for label in bin_.categories]
     return (
         set(layout[:-2]) <= {("group", False, None, True)}
         and [entry[:3] for entry in layout[-2:-1]] == [("other", False, None)]
         and layout[-1] == missing
         and len(set(labels)) == len(labels)
-        and {*labels, term.reference} <= {*variable.categories, None}
+        and {*labels, reference} <= {*variable.categories, None}
     )
 
 
@@ -277,10 +284,15 @@ def _policy_faults(bundle: Bundle) -> Iterator[str]:
     covers_bests = len(reasons.term_bests) in (0, len(bundle.terms))
     if not (covers_terms and covers_inputs and covers_bests):
         yield "the reasons' baseline must cover every term and input"
+    sizes_of_pairs = [len(pair.rows) + len(pair.columns) for pair in bundle.pairs.values()]
+    if list(map(len, reasons.pair_means)) != sizes_of_pairs or (
+        sizes_of_pairs and reasons.rule != "characteristics"
+    ):
+        yield "two-input tables need the rule `characteristics`, and a baseline for each bin"
     for spec, value in zip(bundle.inputs, reasons.typical, strict=False):
         if spec.type == "category" and value not in range(max(len(spec.categories), 1)):
             yield f"the typical category of {quoted(spec.name)} is none of its own"
-    levels = (*reasons.term_means, *reasons.term_bests)
+    levels = (*reasons.term_means, *reasons.term_bests, *chain(*reasons.pair_means))
     if reasons.limit < 0 or max(abs(level or 0) for level in levels) > _LARGEST:
         yield "the reasons' limit or baseline is out of range"
     if not all(

@@ -10,7 +10,7 @@ from pydantic import Field
 from oddsmith.bundle.base import Frozen
 from oddsmith.bundle.policy import Calibration, Cutoff, Grade, OwnScore, Reasons, Scale
 from oddsmith.bundle.rules.rule import Rule, Rules
-from oddsmith.bundle.terms import Cell, TableTerm, Term
+from oddsmith.bundle.terms import Cell, PairTerm, TableTerm, Term
 from oddsmith.bundle.trees import TreesTerm
 from oddsmith.bundle.variables import Derived, Input, Variable
 from oddsmith.errors import UnavailableError
@@ -108,6 +108,11 @@ class Bundle(Frozen):
     def table_terms(self) -> tuple[TableTerm, ...]:
         """The terms that are tables, whatever other terms the model has."""
         return tuple(term for term in self.terms if isinstance(term, TableTerm))
+
+    @property
+    def pairs(self) -> dict[int, PairTerm]:
+        """The two-input tables, by their position among the terms."""
+        return {at: term for at, term in enumerate(self.terms) if isinstance(term, PairTerm)}
 
     @property
     def trees(self) -> TreesTerm | None:

@@ -131,3 +131,5 @@ class Reasons(Frozen):
         default_factory=dict, exclude_if=lambda applicants: not applicants
     )
     """For trees, synthetic applicants who stand for the group: by input, a value for each."""
+    pair_means: tuple[tuple[float, ...], ...] = Field((), exclude_if=lambda means: not means)
+    """For each two-input table, the mean of each row over the group, and then of each column."""

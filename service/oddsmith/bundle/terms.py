@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from oddsmith.bundle.base import FloatArray, Frozen
 from oddsmith.bundle.expressions import Expression, features_of
@@ -186,6 +187,50 @@ class BinnedTerm(TableTerm):
         return tuple(bin_.upper for bin_ in self.bins if bin_.upper is not None)
 
 
+class PairTerm(TableTerm):
+    """One weight for each combination of two inputs' bins."""
+
+    kind: Literal["pair"] = "pair"
+    inputs: tuple[str, str]
+    rows: tuple[Bounds, ...]
+    """The bins of the first input."""
+    columns: tuple[Bounds, ...]
+    cell_weights: tuple[float, ...]
+    """Row by row."""
+    cell_points: tuple[float, ...] | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        sizes = {len(self.cell_weights), len(self.cell_points or self.cell_weights)}
+        if sizes != {len(self.rows) * len(self.columns)} or self.inputs[0] == self.inputs[1]:
+            raise ValueError("it needs two inputs, and a weight for each pair of their bins")
+        return self
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return self.inputs
+
+    @property
+    def input_bins(self) -> tuple[Sequence[Bounds], ...]:
+        return self.rows, self.columns
+
+    @property
+    def cells(self) -> tuple[Cell, ...]:
+        points = self.cell_points or [None] * len(self.cell_weights)
+        return tuple(map(Cell, product(self.rows, self.columns), self.cell_weights, points))
+
+    @property
+    def grid(self) -> FloatArray:
+        """The weights, by row and column."""
+        return np.reshape(self.cell_weights, (len(self.rows), len(self.columns)))
+
+    def with_weights(self, weights: Iterable[float]) -> Self:
+        return self.replaced(cell_weights=[weight + 0.0 for weight in weights])
+
+    def with_points(self, points: Iterable[float]) -> Self:
+        return self.replaced(cell_points=[value + 0.0 for value in points])
+
+
 class FormulaTerm(Frozen):
     """Any other part of an uploaded model. An applicant for whom it has no value is refused."""
 
@@ -203,6 +248,7 @@ Term = Annotated[
     CurveTerm
     | ProductTerm
     | BinnedTerm
+    | PairTerm
     | FormulaTerm
     | NeighboursTerm
     | KernelTerm

@@ -1,6 +1,6 @@
 """`oddsmith compare`."""
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
@@ -23,7 +23,7 @@ from oddsmith.cli.display import (
     print_table,
     print_warnings,
 )
-from oddsmith.cli.train import Features, RecipeFile, Weight, WeightKind, build_recipe
+from oddsmith.cli.train import Features, Pairs, RecipeFile, Weight, WeightKind, build_recipe
 
 
 def compare(
@@ -43,12 +43,15 @@ def compare(
     special_values: Special = None,
     weight: Weight = None,
     weight_kind: WeightKind = None,
+    pairs: Pairs = None,
     recipe: RecipeFile = None,
     read: Read = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Upload a file, and fit several families on the same folds. No version is made."""
+    from oddsmith.recipe.recipe import FamilyName  # here, so that the other commands start at once
+
     request = build_recipe(
         recipe,
         target=target,
@@ -61,8 +64,12 @@ def compare(
         special_values=special_values,
         weight=weight,
         weight_kind=weight_kind,
+        pairs=pairs,
     )
     client = Client(url)
+    if "families" not in request:
+        # The route's own default is older than `boosted`, and stays as it was declared.
+        request["families"] = [name for name in get_args(FamilyName) if name != "merton"]
     request["dataset"] = upload_dataset(client, file, read, as_json)["id"]
     comparison = client.run(route("family-comparisons"), request)["result"]
     return print_json(comparison) if as_json else _print_comparison(comparison)
@@ -85,6 +92,13 @@ def _print_comparison(comparison: Document) -> None:
             for family in fitted
         ),
     )
+    aucs = {family["family"]: family["auc"] for family in fitted}
+    if aucs.get("scorecard") and aucs.get("boosted"):
+        card, trees = (2 * aucs[name] - 1 for name in ("scorecard", "boosted"))
+        verdict = f"gives up {trees - card:.3f}" if trees > card else "gives up nothing"
+        print(
+            f"In Gini the scorecard {verdict}: it has {card:.3f}, and boosted trees {trees:.3f}.\n"
+        )
     for family in comparison["families"]:
         messages = [family["error"], *(warning["message"] for warning in family["warnings"])]
         for message in filter(None, messages):

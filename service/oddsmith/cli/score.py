@@ -42,17 +42,22 @@ def score(
     id_column: Annotated[
         str | None, typer.Option(help="The file's column of references.", show_default="id")
     ] = None,
+    reasons: Annotated[
+        bool, typer.Option(help="Whether a file gets reasons. Trees are far quicker without.")
+    ] = True,
     read: Read = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Score one applicant, or a file of them."""
     has_one_source = bool(values or applicant) != bool(file)
-    has_misplaced_option = bool(reference) if file else bool(output or read or id_column)
+    has_misplaced_option = (
+        bool(reference) if file else bool(output or read or id_column or not reasons)
+    )
     if has_misplaced_option or not has_one_source:
         detail = (
             "Give one applicant as INPUT=VALUE pairs or --applicant, with --id. Or give --file, "
-            "with --output, --id-column and --read."
+            "with --output, --id-column, --no-reasons and --read."
         )
         raise InvalidError("invalid_request", detail)
     client = Client(url)
@@ -61,7 +66,12 @@ def score(
             route("models", name, "score-batch"),
             file,
             **parse_assignments(read)
-            | omit_unset(version=version, purpose=purpose, id_column=id_column),
+            | omit_unset(
+                version=version,
+                purpose=purpose,
+                id_column=id_column,
+                reasons=None if reasons else "false",
+            ),
         )
         answer = job["result"]
         output = output or Path(Path(answer["filename"]).name)

@@ -31,6 +31,7 @@ Weight = Annotated[str | None, typer.Option(help="The column of row weights.")]
 WeightKind = Annotated[
     str | None, typer.Option(help="count or sampling.", show_default="inferred from the weights")
 ]
+Pairs = Annotated[int | None, typer.Option(help="The most two-input tables for a scorecard.")]
 RecipeFile = Annotated[
     Path | None, typer.Option(help="A JSON recipe for everything else. Flags win over it.")
 ]
@@ -69,6 +70,7 @@ def train(
     compliance: Annotated[
         str | None, typer.Option(help="us holds the age to Regulation B's rule for 62 and over.")
     ] = None,
+    pairs: Pairs = None,
     recipe: RecipeFile = None,
     read: Read = None,
     url: Url = None,
@@ -90,6 +92,7 @@ def train(
         protected=protected,
         age=age,
         compliance=compliance,
+        pairs=pairs,
     )
     name = model or model_name(file.name)
     client = Client(url)

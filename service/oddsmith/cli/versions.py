@@ -1,5 +1,7 @@
 """Prints a version as a statistician expects to see it."""
 
+from itertools import islice
+
 from oddsmith.cli.client import Document
 from oddsmith.cli.display import format_figure, make_printable, print_findings, print_table
 from oddsmith.cli.rules import print_rules
@@ -114,10 +116,18 @@ def _print_scorecard(scorecard: list[Document]) -> None:
                 format_figure(row["points"], ".1f"),
             )
             for characteristic in scorecard
+            if not characteristic.get("axes")
             for position, row in enumerate(characteristic["bins"])
         ),
         left=(0, 1),
     )
+    for table in (table for table in scorecard if table.get("axes")):
+        rows, columns = table["axes"]
+        points = (format_figure(cell["points"], ".1f") for cell in table["bins"])
+        print_table(
+            (f"{rows['feature']} by {columns['feature']}", *columns["labels"]),
+            [(label, *islice(points, len(columns["labels"]))) for label in rows["labels"]],
+        )
 
 
 def _format_heading(characteristic: Document) -> str:

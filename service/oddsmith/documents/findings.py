@@ -27,6 +27,7 @@ _NOTES = frozenset(
         "jackknife_blocks",
         "leaks_target",
         "merged_spellings",
+        "no_pairs",
         "outputs_not_computed",
         "percent_bins",
         "points_set",

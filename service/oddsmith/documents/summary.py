@@ -1,11 +1,11 @@
 """What a version reports about its fit."""
 
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import Field
 
 from oddsmith.bundle.base import Frozen
-from oddsmith.bundle.terms import Bounds
+from oddsmith.bundle.terms import Bounds, TableTerm
 from oddsmith.documents.findings import Finding
 from oddsmith.documents.rule_figures import RuleFigures
 from oddsmith.measures.figures import ChiSquareTest, Performance
@@ -88,11 +88,28 @@ class ScorecardBin(Bounds):
     """As fitted, on the footing of `default_rate`. Only in `distributions`."""
 
 
+class TableAxis(Frozen):
+    feature: str
+    labels: tuple[str, ...]
+
+
 class Characteristic(Frozen):
     feature: str
     information_value: float | None = None
     shape: Shape | None
     bins: tuple[ScorecardBin, ...]
+    axes: tuple[TableAxis, TableAxis] | None = None
+    """Of a two-input table. Its `bins` are then its cells, row by row."""
+
+    def with_axes_of(self, term: TableTerm) -> Self:
+        if len(term.features) == 1:
+            return self
+        labels = (tuple(bounds.label for bounds in bins) for bins in term.input_bins)
+        axes = [
+            TableAxis(feature=name, labels=own)
+            for name, own in zip(term.features, labels, strict=True)
+        ]
+        return self.replaced(axes=axes)
 
 
 class LeftOut(Frozen):
@@ -245,7 +262,8 @@ class Summary(Frozen):
     @property
     def recorded_inputs(self) -> tuple[Characteristic, ...]:
         """The bins and shares that later loans are compared with."""
-        return self.distributions or self.scorecard or ()
+        recorded = self.distributions or self.scorecard or ()
+        return tuple(table for table in recorded if table.axes is None)
 
     @property
     def rate_design_effect(self) -> float:

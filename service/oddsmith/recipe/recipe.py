@@ -29,6 +29,7 @@ FamilyName = Literal[
     "merton",
     "boosted",
 ]
+MOST_PAIRS = 20
 SpecialValues = Annotated[tuple[Number, ...], Field(max_length=50)]
 
 
@@ -73,6 +74,11 @@ class RecipeOptions(PolicySpec, Safeguards):
     confidence: Annotated[Number, Field(ge=0.5, le=0.999999)] = 0.95
 
     binning: BinningSpec = BinningSpec()
+    pairs: (
+        Annotated[Count, Field(ge=0, le=MOST_PAIRS)]
+        | Annotated[tuple[tuple[str, str], ...], Field(max_length=MOST_PAIRS)]
+    ) = 0
+    """Two-input tables for a `scorecard`: the most to find, or the pairs of columns to give one."""
     wrong_signs: Literal["remove", "report"] = "remove"
     """What `woe` does with an input whose coefficient reverses its weights of evidence."""
     search: SearchSpec = SearchSpec()
@@ -93,6 +99,10 @@ class RecipeOptions(PolicySpec, Safeguards):
         elif any(spec.name == name for spec in self.derived):
             special = ()
         return tuple(dict.fromkeys(special))
+
+    @property
+    def named_pairs(self) -> tuple[tuple[str, str], ...]:
+        return () if isinstance(self.pairs, int) else self.pairs
 
     @property
     def bookkeeping_columns(self) -> set[str | None]:

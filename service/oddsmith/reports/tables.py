@@ -34,7 +34,7 @@ def _points_table(
         for row, cell in zip(counts.bins, cells, strict=True)
         if row.count or (row.kind, row.label) in listed
     ]
-    return counts.replaced(bins=rows, shape=stored.shape)
+    return counts.replaced(bins=rows, shape=stored.shape, axes=stored.axes)
 
 
 def distribution_tables(summary: Summary) -> list[Characteristic]:

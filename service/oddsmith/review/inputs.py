@@ -1,20 +1,20 @@
 """What a model of any kind does with each of its inputs, beside what its loans did."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from oddsmith.bundle.base import MISSING, UNSEEN, BoolArray, FloatArray
+from oddsmith.bundle.base import MISSING, UNSEEN, BoolArray, Columns, FloatArray
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.terms import Bounds, TableTerm
 from oddsmith.bundle.variables import Variable
 from oddsmith.documents.summary import ScorecardBin, Summary
 from oddsmith.scoring.evaluator import Evaluator
-from oddsmith.scoring.terms.trees.compiled import read_applicants
+from oddsmith.scoring.terms.trees.compiled import read_baseline
 
 # Points without a PD are taken to double the odds every 20, as most do.
 _USUAL_FACTOR = 20 / math.log(2)
@@ -87,18 +87,33 @@ class InputView:
 
 def view_inputs(bundle: Bundle, summary: Summary) -> list[InputView]:
     """Each input that the version counts loans for, or has a table for."""
+    return _view_inputs(Evaluator(bundle), summary, {}, None)
+
+
+def view_paired_inputs(bundle: Bundle, summary: Summary) -> Iterator[InputView]:
+    """Each input of a two-input table, with the other in each of its bins in turn."""
     evaluator = Evaluator(bundle)
+    for pair in bundle.pairs.values():
+        for name, other, bins in zip(pair.inputs[::-1], pair.inputs, pair.input_bins, strict=True):
+            for value in _values_inside(bundle.variables[other], bins):
+                yield from _view_inputs(evaluator, summary, {other: np.array([value])}, name)
+
+
+def _view_inputs(
+    evaluator: Evaluator, summary: Summary, held: Columns, only: str | None
+) -> list[InputView]:
+    """`held` are the values of inputs that are not to be typical."""
+    bundle = evaluator.bundle
     tables = {
         term.features[0]: term.input_bins[0]
         for term in bundle.terms
         if isinstance(term, TableTerm) and len(term.features) == 1
     }
-    shown = {
-        entry.feature: entry.bins for entry in summary.distributions or summary.scorecard or ()
-    }
+    shown = {entry.feature: entry.bins for entry in summary.recorded_inputs}
     typical = {name: np.array([variable.typical]) for name, variable in bundle.variables.items()}
+    typical |= held
     if bundle.reasons and bundle.trees:  # one applicant would show only one path of each tree
-        typical |= read_applicants(bundle.reasons.applicants, bundle.variables)
+        typical |= read_baseline(bundle.reasons.applicants, bundle.variables)
     with np.errstate(all="ignore"):
         usual = np.nan_to_num([term.many(typical).mean() for term in evaluator.terms])
 
@@ -118,6 +133,8 @@ def view_inputs(bundle: Bundle, summary: Summary) -> list[InputView]:
 
     views = []
     for name in dict.fromkeys([*shown, *tables]):
+        if only not in (None, name):
+            continue
         variable = bundle.variables[name]
         bins = shown.get(name) or [_uncounted(bounds) for bounds in tables[name]]
         ends = [variable.spread.minimum, variable.spread.maximum] if variable.spread else []

@@ -13,7 +13,7 @@ from oddsmith.errors import listed, quoted
 from oddsmith.recipe.safeguards import Safeguards
 from oddsmith.review import points
 from oddsmith.review.age_rule import AgeLine
-from oddsmith.review.inputs import InputView, view_inputs
+from oddsmith.review.inputs import InputView, view_inputs, view_paired_inputs
 from oddsmith.review.leaks import find_leaks
 from oddsmith.review.prohibited_bases import find_prohibited_bases
 from oddsmith.review.reason_texts import find_missing_texts
@@ -63,10 +63,24 @@ def new_findings(bundle: Bundle, summary: Summary) -> tuple[Finding, ...]:
     # The rules vary one applicant's inputs, and a `knn` score jumps too much for that to tell.
     if not any(isinstance(term, NeighboursTerm) for term in bundle.terms):
         findings += (finding for rule in _INPUT_RULES for view in views for finding in rule(view))
+    findings += _review_pairs(bundle, summary, findings)
     stated = {(finding.code, finding.field) for finding in summary.warnings}
     return worst_first(
         finding for finding in findings if (finding.code, finding.field) not in stated
     )
+
+
+def _review_pairs(bundle: Bundle, summary: Summary, earlier: Sequence[Finding]) -> list[Finding]:
+    """What an input's total points do only in some rows or columns of a two-input table."""
+    stated, findings = {(finding.code, finding.field) for finding in earlier}, []
+    for view in view_paired_inputs(bundle, summary) if bundle.pairs else ():
+        above_best = (each for each in points.find_rewarded_blanks(view) if each.severity == "red")
+        for finding in (*points.find_reversed_points(view), *above_best):
+            if (finding.code, finding.field) not in stated:
+                stated.add((finding.code, finding.field))
+                message = f"For some applicants, through a two-input table, {finding.message}"
+                findings.append(finding.replaced(message=message))
+    return findings
 
 
 def _without_elderly(view: InputView, safeguards: Safeguards) -> InputView:

@@ -1,6 +1,7 @@
 """Adverse-action reasons: the inputs on which an applicant falls shortest of a baseline."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import sub
 from typing import NotRequired
@@ -11,10 +12,11 @@ from typing_extensions import TypedDict
 from oddsmith.bundle.base import Columns, FloatArray, IntArray
 from oddsmith.bundle.expressions import Program
 from oddsmith.bundle.policy import Reasons, ReasonText
+from oddsmith.bundle.terms import PairTerm
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.results import Verdict
-from oddsmith.scoring.terms.compiled import Values
-from oddsmith.scoring.terms.trees.compiled import ShapleyFinder, read_applicants
+from oddsmith.scoring.terms.compiled import CompiledPair, Values
+from oddsmith.scoring.terms.trees.compiled import ShapleyFinder, read_baseline
 
 # A shortfall below this is rounding in the baseline's mean, not a reason.
 NEGLIGIBLE = 1e-9
@@ -58,9 +60,10 @@ NO_INPUT_EXPLAINS = Reason(
 class ReasonFinder:
     """A term of one input falls short by what it adds above its mean in the baseline group.
 
-    A term of several inputs charges each with what the term would shed if that input alone were
-    typical of the group. Trees charge each with its Shapley value. An applicant who is not
-    approved, and yet nowhere below the baseline, is measured against the best answers instead.
+    Trees and two-input tables charge each of their inputs with its Shapley value. Any other term of
+    several inputs charges each with what it would shed if that input alone were typical of the
+    group. An applicant who is not approved, and yet nowhere below the baseline, is measured against
+    the best answers instead.
     """
 
     def __init__(self, evaluator: Evaluator, reasons: Reasons) -> None:
@@ -75,11 +78,16 @@ class ReasonFinder:
 
         self._shapley = None
         if evaluator.trees:
-            baseline = read_applicants(reasons.applicants, evaluator.variables)
+            baseline = read_baseline(reasons.applicants, evaluator.variables)
             self._shapley = ShapleyFinder(evaluator.trees, baseline)
         charged = [
             slots if reasons.typical else slots[:1] for slots in subjects_of_terms(evaluator)
         ]
+        self._pairs = []
+        for position, means in zip(evaluator.bundle.pairs, reasons.pair_means, strict=True):
+            pair, charged[position] = evaluator.terms[position], []
+            assert isinstance(pair, CompiledPair)
+            self._pairs.append((pair, _share_out(pair.term, means, reasons.term_means[position])))
         self._term_per_input = charged == [[slot] for slot in range(len(charged))]
         self._single = [(term, slots[0]) for term, slots in enumerate(charged) if len(slots) == 1]
         self._shared: dict[int, list[int]] = {}
@@ -147,6 +155,11 @@ class ReasonFinder:
         shortfalls, terms = [0.0] * self._subjects, self._evaluator.terms
         for term, slot in self._single:
             shortfalls[slot] += contributions[term] - means[term]
+        for pair, shares in self._pairs:
+            for slot, share in zip(
+                pair.slots, shares[pair.find_cell(values)].tolist(), strict=True
+            ):
+                shortfalls[slot] += share
         for slot, shared in self._shared.items():
             typical = values.copy()
             typical[slot] = self._reasons.typical[slot]
@@ -165,6 +178,8 @@ class ReasonFinder:
         with np.errstate(invalid="ignore", over="ignore"):
             for term, slot in self._single:
                 shortfalls[slot] += contributions[term] - self._reasons.term_means[term]
+            for pair, shares in self._pairs:
+                shortfalls[pair.slots] += shares[pair.find_cells(variables)].T
             for slot, shared in self._shared.items():
                 typical = dict(variables)
                 typical[self.wording[slot].feature] = np.full(
@@ -183,6 +198,16 @@ class ReasonFinder:
             if (best := self._reasons.term_bests[term]) is not None:
                 shortfalls[slot] += contributions[term] - best
         return shortfalls
+
+
+def _share_out(term: PairTerm, means: Sequence[float], mean: float) -> FloatArray:
+    """For each cell, the Shapley values of the two inputs. They sum to its weight less `mean`.
+
+    An input's is the mean of what it adds by itself, and what it adds once the other is known.
+    """
+    of_rows, of_columns = np.split(np.array(means), [len(term.rows)])
+    lead = of_rows[:, None] - of_columns
+    return np.column_stack([(term.grid - mean + sign * lead).ravel() / 2 for sign in (1, -1)])
 
 
 def subjects_of_terms(evaluator: Evaluator) -> list[list[int]]:

@@ -12,7 +12,7 @@ from oddsmith.bundle.base import FloatArray, IntArray
 from oddsmith.bundle.joint_terms import KernelTerm, MertonTerm, NeighboursTerm
 from oddsmith.bundle.links import LOGIT
 from oddsmith.bundle.model import Bundle
-from oddsmith.bundle.terms import BinnedTerm, CurveTerm, FormulaTerm, ProductTerm
+from oddsmith.bundle.terms import BinnedTerm, CurveTerm, FormulaTerm, PairTerm, ProductTerm
 from oddsmith.bundle.trees import TreesTerm
 from oddsmith.documents.summary import Statistics
 from oddsmith.documents.version_comparison import AucTest, Contender, Pair, Swap, Swaps
@@ -213,7 +213,14 @@ def _list_ingredients(bundle: Bundle, recipe: Recipe) -> set[object]:
                 ingredients.add((term.feature, tuple(bin_.label for bin_ in term.bins)))
             case ProductTerm():
                 ingredients.add(tuple(sorted(term.factors, key=lambda factor: factor.feature)))
-            case FormulaTerm() | NeighboursTerm() | KernelTerm() | MertonTerm() | TreesTerm():
+            case (
+                FormulaTerm()
+                | NeighboursTerm()
+                | KernelTerm()
+                | MertonTerm()
+                | TreesTerm()
+                | PairTerm()
+            ):
                 pass  # no plain regression has one
             case _:
                 assert_never(term)

@@ -106,11 +106,11 @@ def _characteristic(bundle: Bundle, term: TableTerm) -> Characteristic:
     rows = (
         ScorecardBin(**cell.bounds.model_dump(include={*Bounds.model_fields}), points=cell.points)
         for cell in term.cells
-        if bundle.admits(term, cell)
+        if bundle.admits(term, cell) or term.features[1:]
     )
     ranges = np.array([cell.weight for cell in term.cells if cell.bounds.kind == "range"])
     shape = shape_of(ranges) if len(ranges) > 1 else None
-    return Characteristic(feature=term.name, shape=shape, bins=tuple(rows))
+    return Characteristic(feature=term.name, shape=shape, bins=tuple(rows)).with_axes_of(term)
 
 
 def policy_of(bundle: Bundle) -> PolicySpec:

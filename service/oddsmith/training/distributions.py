@@ -40,6 +40,7 @@ def describe_inputs(sample: Sample, bundle: Bundle) -> tuple[Characteristic, ...
         name: bins
         for term in (bundle.table_terms if bundle.points_add_up else ())
         for name, bins in zip(term.features, term.input_bins, strict=True)
+        if len(term.features) == 1
     }
     for name in dict.fromkeys(name for term in bundle.terms for name in term.features):
         variable = sample.variables[name]

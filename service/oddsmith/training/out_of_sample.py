@@ -65,7 +65,7 @@ def estimate_out_of_sample(
     """The figures, and the held-out scores less `bundle`'s calibration, which a revision reuses."""
     spec = splitter.spec
     is_small = len(sample) <= _CURVE_ROWS and len(sample.features) <= _CURVE_INPUTS
-    is_quick = is_small and bundle.trees is None
+    is_quick = is_small and not (bundle.trees or bundle.pairs)
     has_curve = is_quick if spec.learning_curve is None else spec.learning_curve
     trial = run_trial(
         sample, splitter, learn, lambda done: progress(done / len(splitter) / (1 + has_curve))

@@ -2,7 +2,6 @@
 
 import itertools
 import sqlite3
-from typing import Literal
 
 import pytest
 
@@ -10,7 +9,7 @@ from oddsmith.bundle.bins import group_bins, range_bins
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.policy import Calibration, Scale
 from oddsmith.bundle.presets import MertonPreset
-from oddsmith.bundle.terms import Cell, TableTerm
+from oddsmith.bundle.terms import PairTerm
 from oddsmith.bundle.variables import Input
 from oddsmith.exchange.writers.pmml import to_pmml
 from oddsmith.exchange.writers.sql import to_sql
@@ -31,42 +30,24 @@ APPLICANTS = [
 either_order = pytest.mark.parametrize("inputs", [("age", "home"), ("home", "age")])
 
 
-class PairTerm(TableTerm):
-    kind: Literal["pair"] = "pair"
-    inputs: tuple[str, str]
-
-    @property
-    def features(self):
-        return self.inputs
-
-    @property
-    def input_bins(self):
-        return tuple(BINS[name] for name in self.inputs)
-
-    @property
-    def cells(self):
-        points = map(sum, itertools.product(*(BIN_POINTS[name] for name in self.inputs)))
-        pairs = zip(itertools.product(*self.input_bins), map(float, points), strict=True)
-        return tuple(Cell(bins, -value, value) for bins, value in pairs)
-
-    def with_weights(self, weights):
-        raise NotImplementedError
-
-    def with_points(self, points):
-        raise NotImplementedError
-
-
-class PairBundle(Bundle):
-    terms: tuple[PairTerm, ...]
-
-
 def pair_card(inputs):
-    return PairBundle(
+    rows, columns = (
+        [bin_.model_dump(exclude={"weight", "points"}) for bin_ in BINS[name]] for name in inputs
+    )
+    points = list(map(sum, itertools.product(*(BIN_POINTS[name] for name in inputs))))
+    term = PairTerm(
+        inputs=inputs,
+        rows=rows,
+        columns=columns,
+        cell_weights=[-value for value in points],
+        cell_points=points,
+    )
+    return Bundle(
         family="any name",
         link=None,
         inputs=(AGE, HOME),
         intercept=0,
-        terms=(PairTerm(inputs=inputs),),
+        terms=(term,),
         scale=Scale.of_sum(Calibration()),
     )
 

@@ -63,6 +63,8 @@ class BatchQuery(FileQuery):
     """For the decision log. Without it, a file is a `portfolio` run."""
     id_column: str | None = Field(None, max_length=1000)
     """The column of your references, for the decision log. Without it, `id` if there is one."""
+    reasons: bool = True
+    """False leaves a file's reasons out, which for trees take most of the time."""
     dataset: Named | None = Field(None, description="Scores a stored data set, and takes no body.")
 
 
@@ -153,7 +155,7 @@ async def score_batch(
         detail = "A `dataset` is already read. Send no body, and no options for reading one."
         raise InvalidError("invalid_request", detail, "dataset")
     if _is_batch(head, request.headers.get("content-type", "")):
-        if query.options != ReadOptions() or query.id_column is not None:
+        if query.options != ReadOptions() or query.id_column is not None or not query.reasons:
             detail = "The options for reading a file do not apply to `applicants`. Leave them out."
             raise InvalidError("invalid_request", detail, "applicants")
         body = await read_small_body(request, chunks, service.settings.max_json_bytes)
@@ -164,7 +166,11 @@ async def score_batch(
         purpose=service.log.purpose_of(loaded, call.caller, query.purpose or "portfolio"),
         id_column=query.id_column,
         request_id=None if key else call.request_id,
+        reasons=query.reasons,
     )
+    if scoring.purpose == "live" and not query.reasons:
+        detail = "A live decision is logged with its reasons. Leave out `reasons` or `purpose`."
+        raise InvalidError("invalid_request", detail, "reasons")
     respond = partial(scored_file_response, service)
     if query.dataset is not None:
         call.caller.require("read")  # the answer holds the data set's rows

@@ -14,6 +14,7 @@ import numpy as np
 
 from oddsmith.bundle.base import FloatArray, IntArray
 from oddsmith.bundle.links import LOGIT
+from oddsmith.numerics.lots import draw_lots
 from oddsmith.numerics.parts import Parts, together, total
 
 _ROWS_A_CELL = 10
@@ -61,8 +62,11 @@ class BinnedRows:
         return BinnedLikelihood(by_part.sum(itemgetter(0)), by_part.map(itemgetter(1)))
 
     def gradient(self, at: BinnedLikelihood) -> FloatArray:
-        pairs = self._parts.zip(at.derivatives, lambda part, derivatives: (part, derivatives[0]))
-        return pairs.sum(lambda pair: pair[0].sums(pair[1]))
+        return self.sums(at.derivatives.map(itemgetter(0)))
+
+    def sums(self, values: Parts[FloatArray]) -> FloatArray:
+        """From one value a loan to their sum in each bin."""
+        return total(self._parts.zip(values, _BinnedPart.sums))
 
     def curvature(self, at: BinnedLikelihood) -> FloatArray:
         """Minus the Hessian.
@@ -76,7 +80,7 @@ class BinnedRows:
             upper = pairs.sum(lambda pair: pair[0].products(pair[1]))
             return upper + upper.T
         if self._rarity is None:
-            by_bin = pairs.sum(lambda pair: pair[0].sums(pair[1]))
+            by_bin = self.sums(at.derivatives.map(itemgetter(1)))
             self._rarity = self.scores(1 / np.maximum(by_bin, 1e-300)).kept()
         upper = total(
             pairs.zip(self._rarity, lambda pair, rarity: pair[0].products(pair[1], rarity))
@@ -134,7 +138,7 @@ class _BinnedPart:
         rows: IntArray | slice = slice(None)
         if rarity is not None:
             chances = np.minimum(_ROWS_A_BIN * values * rarity / 4, 1.0)
-            rows = np.flatnonzero(np.random.default_rng(0).random(len(values)) < chances)
+            rows = np.flatnonzero(draw_lots(len(values)) < chances)
             values = values[rows] / chances[rows]
         positions = [column[rows].astype(np.intp) for column in self.positions]
         sizes = [span.stop - span.start for span in self.spans]

@@ -11,7 +11,15 @@ from oddsmith.bundle.base import Columns, FloatArray, IntArray, Real
 from oddsmith.bundle.expressions import Program
 from oddsmith.bundle.factors import NumberFactor
 from oddsmith.bundle.joint_terms import KernelTerm, MertonTerm, NeighboursTerm
-from oddsmith.bundle.terms import BinnedTerm, Bounds, CurveTerm, FormulaTerm, ProductTerm, Term
+from oddsmith.bundle.terms import (
+    BinnedTerm,
+    Bounds,
+    CurveTerm,
+    FormulaTerm,
+    PairTerm,
+    ProductTerm,
+    Term,
+)
 from oddsmith.bundle.trees import TreesTerm
 from oddsmith.bundle.variables import Variable
 from oddsmith.scoring.terms.joint import CompiledJoint
@@ -136,6 +144,13 @@ class BinFinder:
             # UNSEEN is -1, so it finds the last entry.
             self.by_code = [*(position.get(name, other) for name in variable.categories), other]
 
+    def one(self, x: float) -> int:
+        if x != x:
+            return self.missing
+        if self.by_code:
+            return self.by_code[int(x)]
+        return self.special[x] if x in self.special else bisect_left(self.edges, x)
+
     def many(self, x: FloatArray) -> IntArray:
         absent = np.isnan(x)
         positions: IntArray
@@ -184,6 +199,40 @@ class CompiledBins:
         return self._term.edges
 
 
+class CompiledPair:
+    factors: Sequence[NumberFactor] = ()
+
+    def __init__(self, term: PairTerm, variables: Variables) -> None:
+        self.term, self._weights = term, term.weights
+        self._finders = rows, columns = [
+            BinFinder(bins, variables[name])
+            for name, bins in zip(term.inputs, term.input_bins, strict=True)
+        ]
+        self.slots = first, second = [list(variables).index(name) for name in term.inputs]
+        width, weights = len(term.columns), term.cell_weights
+
+        def find_cell(values: Values) -> int:
+            return rows.one(values[first]) * width + columns.one(values[second])
+
+        self.find_cell = find_cell
+        self.one: Callable[[Values], float] = lambda values: weights[find_cell(values)]
+
+    def find_cells(self, columns: Columns) -> IntArray:
+        rows, across = map(
+            BinFinder.many, self._finders, map(columns.__getitem__, self.term.inputs)
+        )
+        return rows.astype(np.intp) * len(self.term.columns) + across
+
+    def many(self, columns: Columns) -> FloatArray:
+        return self._weights.take(self.find_cells(columns))
+
+    def slope(self, values: Values, feature: str) -> float:
+        return 0.0
+
+    def edges(self, feature: str) -> tuple[float, ...] | None:
+        return tuple(self._finders[self.term.inputs.index(feature)].edges)
+
+
 class CompiledFormula:
     factors: Sequence[NumberFactor] = ()
 
@@ -214,6 +263,8 @@ def compile_term(term: Term, variables: Variables) -> CompiledTerm:
             return CompiledProduct(term, variables)
         case BinnedTerm():
             return CompiledBins(term, variables)
+        case PairTerm():
+            return CompiledPair(term, variables)
         case FormulaTerm():
             return CompiledFormula(term, variables)
         case TreesTerm():

@@ -10,7 +10,7 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from oddsmith.bundle.base import FloatArray
-from oddsmith.bundle.terms import BinnedTerm
+from oddsmith.bundle.terms import BinnedTerm, PairTerm
 from oddsmith.bundle.trees import TreesTerm
 from oddsmith.bundle.variables import Input
 from oddsmith.errors import InvalidError, Notice, quoted
@@ -114,7 +114,7 @@ class _InputEffect:
         self._slot, self._spec = slot, (spec := bundle.inputs[slot])
         self._steps = Steps(evaluator, slot)
         self._has_idle_edges = any(
-            isinstance(bundle.terms[position], TreesTerm)
+            isinstance(bundle.terms[position], TreesTerm | PairTerm)
             for position in evaluator.terms_of_input[slot]
         )
         references = {

@@ -17,7 +17,9 @@ from oddsmith.measures.intervals import Mean
 from oddsmith.numerics.parts import Parts
 from oddsmith.recipe.target import OutcomeSpec
 from oddsmith.scoring.batch import score_columns
+from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.rules import final_verdicts
+from oddsmith.scoring.terms.trees.compiled import ShapleyFinder, read_baseline
 from oddsmith.tables.table import Table
 from oddsmith.training.samples.dataset import PartedTable
 from oddsmith.training.samples.for_model import LoanReader
@@ -49,7 +51,7 @@ class Applicants(Evidence):
     """After the rules, as positions in `VERDICTS`. Zeros, if there is no cut-off."""
     score_verdicts: IntArray
     contributions: FloatArray
-    """One column a term."""
+    """One column a term; or for trees with reasons, one for each of their inputs."""
     columns: Columns
     """The raw and derived inputs."""
 
@@ -98,7 +100,7 @@ def _score_part(
         is_refused[rows] = True
         rows_by_cause[cause] += len(rows)
 
-    contributions = np.column_stack(evaluator.many_contributions(inputs))
+    contributions = _find_contributions(evaluator, inputs)
     contributions[is_refused] = 0
     pds, points = (np.where(is_refused, 0.0, x) for x in (scored.pds, scored.points))
     ladder = evaluator.results.verdicts
@@ -119,6 +121,15 @@ def _score_part(
         columns=evaluator.with_derived(inputs),
     )
     return applicants, rows_by_cause
+
+
+def _find_contributions(evaluator: Evaluator, inputs: Columns) -> FloatArray:
+    if not (evaluator.trees and (reasons := evaluator.bundle.reasons)):
+        return np.column_stack(evaluator.many_contributions(inputs))
+    finder = ShapleyFinder(evaluator.trees, read_baseline(reasons.applicants, evaluator.variables))
+    return finder.many(evaluator.with_derived(inputs), len(evaluator.slots))[
+        evaluator.trees.slots
+    ].T
 
 
 def _read_evidence(table: PartedTable, spec: OutcomeSpec) -> tuple[Parts[Evidence], list[Notice]]:

@@ -145,8 +145,10 @@ def _with_points_gap(figures: GroupFigures, group: Group, reference: Group) -> G
     gap = group.points.value - reference.points.value
     by_term = group.mean_contributions - reference.mean_contributions
     by_input: dict[str, float] = {}
-    for term, difference in zip(population.bundle.terms, by_term.tolist(), strict=True):
-        name = " and ".join(term.features)
+    bundle = population.bundle
+    names = [" and ".join(term.features) for term in bundle.terms]
+    names = list(bundle.trees.features) if bundle.trees and bundle.reasons else names
+    for name, difference in zip(names, by_term.tolist(), strict=True):
         by_input[name] = by_input.get(name, 0.0) + difference * population.points_per_total
     largest_first = sorted(by_input.items(), key=lambda item: -abs(item[1]))
     figures = figures.replaced(

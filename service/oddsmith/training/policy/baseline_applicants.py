@@ -6,6 +6,7 @@ from scipy.special import ndtri
 from oddsmith.bundle.base import UNSEEN, FloatArray, IntArray
 from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.variables import Variable
+from oddsmith.numerics.lots import draw_lots
 from oddsmith.numerics.parts import Parts
 from oddsmith.scoring.baseline import choose_applicants, evenly_drawn
 from oddsmith.training.samples.sample import AS_GIVEN, Part, Sample
@@ -22,7 +23,7 @@ def imitate_applicants(
     chance = _ROWS / group.parts.sum(lambda part: int(np.count_nonzero(AS_GIVEN(part))))
 
     def draw(part: Part, sums: FloatArray) -> Part:
-        lots = np.random.default_rng(0).random(len(part))
+        lots = draw_lots(len(part))
         rows = np.flatnonzero((lots < chance) & (AS_GIVEN(part) > 0))
         columns = {str(at): part.columns[name] for at, name in enumerate(names)} | {"sum": sums}
         return Part(columns, part.defaults, AS_GIVEN(part)).take(rows)

@@ -10,6 +10,7 @@ from oddsmith.bundle.policy import Scale
 from oddsmith.documents.summary import Summary
 from oddsmith.errors import InvalidError
 from oddsmith.recipe.policy import ScaleSpec
+from oddsmith.training.policy.paired_points import keep_order_of_totals
 
 
 def put_on_scale(bundle: Bundle, spec: ScaleSpec, log_odds: FloatArray | None) -> Bundle:
@@ -42,12 +43,17 @@ def put_on_scale(bundle: Bundle, spec: ScaleSpec, log_odds: FloatArray | None) -
 
     # There are no base points: each input carries an equal share of them.
     if spec.range is None:
-        share = (scale.offset - scale.factor * constant) / len(risks)
-        points = [share - scale.factor * risk for risk in risks]
+        carries = [len(term.features) == 1 for term in bundle.table_terms]
+        carries = carries if any(carries) else [True] * len(risks)
+        share = (scale.offset - scale.factor * constant) / sum(carries)
+        points = [
+            share * does - scale.factor * risk for does, risk in zip(carries, risks, strict=True)
+        ]
     else:
         points = [spec.range[0] / len(risks) + scale.factor * (risk.max() - risk) for risk in risks]
     if spec.whole:
-        points = _whole_in_range(points, spec.range) if spec.range else _whole(points)
+        rounded = _whole_in_range(points, spec.range) if spec.range else _whole(points)
+        points = keep_order_of_totals(bundle, points, rounded)
     terms = tuple(
         term.with_points(row) for term, row in zip(bundle.table_terms, points, strict=True)
     )

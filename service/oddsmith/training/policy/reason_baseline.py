@@ -18,6 +18,7 @@ from oddsmith.recipe.policy import ReasonsSpec
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.reasons import subjects_of_terms
 from oddsmith.scoring.results import ResultFinder
+from oddsmith.scoring.terms.compiled import CompiledPair
 from oddsmith.training.policy.baseline_applicants import imitate_applicants
 from oddsmith.training.samples.sample import AS_GIVEN, Part, Sample
 
@@ -51,10 +52,10 @@ def reason_baseline(bundle: Bundle, spec: ReasonsSpec, sample: Sample) -> Reason
         return replace(part, columns=evaluator.with_derived(part.columns), weights=weights)
 
     group, subjects = Sample(sample.parts.zip(weights, as_group)), bundle.reason_subjects
+    if (bundle.trees or bundle.pairs) and reasons.rule != "characteristics":
+        detail = "Trees and two-input tables judge each input as a whole. Leave `rule` out."
+        raise InvalidError("invalid_recipe", detail, "reasons.rule")
     if bundle.trees:
-        if reasons.rule != "characteristics":
-            detail = "The reasons of trees judge each input as a whole. Leave `rule` out."
-            raise InvalidError("invalid_recipe", detail, "reasons.rule")
         applicants, mean = imitate_applicants(bundle, group, sample.totals(bundle))
         return reasons.replaced(term_means=(mean,), applicants=applicants)
     typical = [variable.typical for variable in subjects]
@@ -77,16 +78,30 @@ def reason_baseline(bundle: Bundle, spec: ReasonsSpec, sample: Sample) -> Reason
     means = [
         mean if best is None else max(mean, best) for mean, best in zip(means, bests, strict=True)
     ]
-    return reasons.replaced(term_means=means, typical=typical, term_bests=bests)
+    pairs = (term for term in evaluator.terms if isinstance(term, CompiledPair))
+    pair_means = [_mean_by_bin(pair, group) for pair in pairs]
+    return reasons.replaced(
+        term_means=means, typical=typical, term_bests=bests, pair_means=pair_means
+    )
+
+
+def _mean_by_bin(pair: CompiledPair, group: Sample) -> list[float]:
+    """The table's mean if the whole group were in one row, for each row; then for each column."""
+    grid = pair.term.grid
+    mass = group.parts.sum(
+        lambda part: np.bincount(pair.find_cells(part.columns), AS_GIVEN(part), grid.size)
+    )
+    shares = mass.reshape(grid.shape) / mass.sum()
+    return [*grid @ shares.sum(axis=0), *shares.sum(axis=1) @ grid]
 
 
 def _best_answer(evaluator: Evaluator, position: int, loans: Sample) -> float | None:
     """The least that a term contributes: in its table, or for a value of its one input."""
     term, compiled = evaluator.results.terms[position], evaluator.terms[position]
-    if isinstance(term, TableTerm):
-        return term.best_answer
     if isinstance(term, JointTerm) or len(term.features) > 1:
         return None
+    if isinstance(term, TableTerm):
+        return term.best_answer
     variable = evaluator.variables[term.features[0]]
 
     def least(part: Part) -> float:

@@ -199,6 +199,7 @@ def _check_names(table: PartedTable, recipe: Recipe) -> None:
             raise InvalidError("invalid_recipe", detail, f"derived.{i}")
         for name in declare_derived(spec, {"name": spec.name}).operands:
             inputs.append((table.info(name, f"derived.{i}").name, f"derived.{i}"))
+    inputs += [(name, f"pairs.{i}") for i, names in enumerate(recipe.named_pairs) for name in names]
     mentioned = [(name, "exclude") for name in recipe.exclude]
     mentioned += [(name, "protected") for name in recipe.protected]
     mentioned += [(recipe.age, "age")] if recipe.age is not None else []

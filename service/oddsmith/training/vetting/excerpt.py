@@ -15,6 +15,7 @@ from oddsmith.measures.leakage import (
     marks_good_loans,
 )
 from oddsmith.measures.ranking import Ranking
+from oddsmith.numerics.lots import draw_lots
 from oddsmith.training.samples.sample import AS_GIVEN, Part, Sample
 
 _ROWS_A_CLASS, _BINS = 3000, 64
@@ -34,7 +35,7 @@ class Excerpt:
         chances = np.minimum(_ROWS_A_CLASS / np.maximum(sizes, 1), 1)
 
         def draw(part: Part) -> IntArray:
-            lots = np.random.default_rng(0).random(len(part))
+            lots = draw_lots(len(part))
             return np.flatnonzero(lots < chances[part.defaults.astype(np.intp)])
 
         loans = sample.take(sample.parts.map(draw)).whole()

@@ -12,6 +12,7 @@ from oddsmith.bundle.model import Bundle
 from oddsmith.bundle.variables import Variable
 from oddsmith.documents.summary import LeftOut, Repetition
 from oddsmith.errors import Notice, quoted
+from oddsmith.numerics.lots import draw_lots
 from oddsmith.numerics.parts import Parts, until_enough
 from oddsmith.recipe.recipe import Recipe
 from oddsmith.tables.table import Table
@@ -190,7 +191,7 @@ def _groups_are_alike(
     Of a column that `is_suspect` by its name, most inputs must be alike. Of another all must be,
     since the loans of a postal area share that area's figures too.
     """
-    order = np.lexsort((np.random.default_rng(0).random(len(labels)), labels))
+    order = np.lexsort((draw_lots(len(labels)), labels))
     is_same = np.diff(labels[order]) == 0
 
     def unlikeness(x: FloatArray, is_amount: bool) -> float:

@@ -112,6 +112,7 @@ class Scoring(Order):
     purpose: Purpose
     id_column: str | None
     request_id: str | None
+    reasons: bool = True
 
 
 class ScoreFile(Scoring):

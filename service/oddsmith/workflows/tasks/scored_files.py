@@ -38,7 +38,7 @@ def score_file(attempt: Attempt, order: ScoreFile) -> None:
     def score(part: FilePart) -> bytes | pl.DataFrame:
         report(part.first_row / len(cells))
         read = reader.read(part)
-        results = score_as_frame(scorer, read.columns, read.faults)
+        results = score_as_frame(scorer, read.columns, read.faults, order.reasons)
         if file_log:
             ids = file_log.add(part.frame, read.columns, results, part.first_row)
             results = results.with_columns(decision_id=ids)
@@ -71,7 +71,7 @@ def score_dataset(attempt: Attempt, order: ScoreDataset) -> None:
     def score(part: Table, position: int) -> tuple[int, int]:
         attempt.progress(starts[position] / starts[-1], "scoring")
         columns, faults = reader.read(part.frame)
-        results = score_as_frame(scorer, columns, faults)
+        results = score_as_frame(scorer, columns, faults, order.reasons)
         if file_log:
             ids = file_log.add(part.frame, columns, results, starts[position])
             results = results.with_columns(decision_id=ids)

@@ -70,7 +70,7 @@ class ShapleyFinder:
         return shares
 
 
-def read_applicants(applicants: Applicants, variables: Mapping[str, Variable]) -> Columns:
+def read_baseline(applicants: Applicants, variables: Mapping[str, Variable]) -> Columns:
     """A baseline's applicants, as the columns that terms work on."""
 
     def read(variable: Variable, value: float | str | None) -> float:

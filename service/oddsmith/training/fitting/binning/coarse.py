@@ -10,10 +10,11 @@ import numpy as np
 from oddsmith.bundle.base import FloatArray
 from oddsmith.bundle.bins import group_bins, range_bins, with_weights
 from oddsmith.bundle.model import Bundle
-from oddsmith.bundle.terms import Bin, BinnedTerm
-from oddsmith.documents.summary import Summary
+from oddsmith.bundle.terms import Bin, BinnedTerm, PairTerm
+from oddsmith.documents.summary import Characteristic, Summary
 from oddsmith.errors import listed, quoted
 from oddsmith.numerics.bins.merging import Shape, shape_of
+from oddsmith.scoring.terms.compiled import CompiledPair
 from oddsmith.training.fitting.binning.blanks import penalise_blanks
 from oddsmith.training.fitting.binning.fine import FineInput
 from oddsmith.training.fitting.binning.merge import Merge
@@ -33,21 +34,10 @@ class CoarseInput:
     @classmethod
     def of(cls, merge: Merge, weights: FloatArray) -> Self:
         """The final bins, from one weight a level. Manual bins stay apart even if they tie."""
-        fine, levels = merge.fine, merge.levels[: merge.fine.answers]
-        weights = penalise_blanks(weights, merge.blank_rules)
+        fine, weights = merge.fine, penalise_blanks(weights, merge.blank_rules)
         if fine.is_manual:
             return cls(fine, fine.bins, fine.tally, weights[merge.levels])
-        runs = [
-            [fine.bins[position] for position in np.flatnonzero(levels == level)]
-            for level in range(merge.answers)
-        ]
-        if fine.variable.type == "category":
-            groups = [sorted(label for bin_ in run for label in bin_.categories) for run in runs]
-            bins = group_bins(groups, fine.bins[fine.answers].categories)
-        else:
-            edges = [edge for run in runs if (edge := run[-1].upper) is not None]
-            bins = range_bins(fine.variable, edges)
-        return cls(fine, bins, merge.tally, weights)
+        return cls(fine, bins_of_levels(merge), merge.tally, weights)
 
     @property
     def term(self) -> BinnedTerm:
@@ -63,6 +53,18 @@ class CoarseInput:
         return asked or (shape_of(ranges) if len(ranges) > 1 else None)
 
 
+def bins_of_levels(merge: Merge) -> list[Bin]:
+    fine, levels = merge.fine, merge.levels[: merge.fine.answers]
+    runs = [
+        [fine.bins[position] for position in np.flatnonzero(levels == level)]
+        for level in range(merge.answers)
+    ]
+    if fine.variable.type == "category":
+        groups = [sorted(label for bin_ in run for label in bin_.categories) for run in runs]
+        return group_bins(groups, fine.bins[fine.answers].categories)
+    return range_bins(fine.variable, [edge for run in runs if (edge := run[-1].upper) is not None])
+
+
 def table_fit(
     sample: Sample,
     family: str,
@@ -70,6 +72,7 @@ def table_fit(
     inputs: Sequence[CoarseInput],
     remarks: Remarks,
     summarise: Callable[[], Summary],
+    pairs: Sequence[PairTerm] = (),
 ) -> Fit:
     """`intercept` is that of the sample. `summarise` gives all but the table."""
     for coarse in inputs:
@@ -83,7 +86,7 @@ def table_fit(
         inputs=raw,
         derived=derived,
         intercept=intercept + sample.oversampling_shift,
-        terms=tuple(coarse.term for coarse in inputs),
+        terms=(*(coarse.term for coarse in inputs), *pairs),
     )
 
     def with_table() -> Summary:
@@ -91,9 +94,20 @@ def table_fit(
             characteristic(sample, coarse.fine.name, coarse.bins, coarse.tally, coarse.shape)
             for coarse in inputs
         )
-        return summarise().replaced(scorecard=tuple(table))
+        return summarise().replaced(
+            scorecard=(*table, *(_count_cells(sample, pair) for pair in pairs))
+        )
 
     return Fit(bundle, remarks, with_table)
+
+
+def _count_cells(sample: Sample, pair: PairTerm) -> Characteristic:
+    compiled = CompiledPair(pair, {name: sample.variables[name] for name in pair.inputs})
+    cells = sample.parts.map(lambda part: compiled.find_cells(part.columns))
+    tally = Tally.of(sample, cells, len(pair.cells))
+    counted = characteristic(sample, pair.name, [cell.bounds for cell in pair.cells], tally)
+    # Its cells' information value would be mostly that of the two inputs.
+    return counted.replaced(information_value=None).with_axes_of(pair)
 
 
 def flat_fit(sample: Sample, family: str, inputs: Sequence[FineInput], remarks: Remarks) -> Fit:

@@ -18,13 +18,15 @@ class Constraints:
 
     basis: FloatArray
     floors: FloatArray
+    order: FloatArray
+    """The floors that only compare two levels, as conditions on the levels' weights themselves."""
 
     @classmethod
     def of(cls, merge: Merge, risks: FloatArray) -> Self:
         """`risks` are rough weights of the levels, to tell the best answer by."""
         unit = np.eye(merge.size)
         if not merge.answers:
-            return cls(unit, np.zeros((0, merge.size)))
+            return cls(unit, np.zeros((0, merge.size)), np.zeros((0, merge.size)))
         if merge.follows_rates and not merge.fine.is_manual:
             risks = -merge.tally.woe
         answers = np.arange(merge.answers)
@@ -36,9 +38,9 @@ class Constraints:
             pairs = ages.pairs + _ordered_pairs(merge, younger.tolist())
             pairs += _ordered_pairs(merge, answers[~ages.has_younger].tolist())
         floors = [unit[riskier] - unit[safer] for safer, riskier in pairs]
-        floors += _blank_floors(merge, best=int(may_be_best[risks[may_be_best].argmin()]))
-        basis = _basis(merge)
-        return cls(basis, np.reshape(floors, (len(floors), merge.size)) @ basis)
+        floors += _blank_caps(merge, best=int(may_be_best[risks[may_be_best].argmin()]))
+        order, basis = np.reshape(floors, (len(floors), merge.size)), _basis(merge)
+        return cls(basis, np.vstack([order, *_blank_sides(merge)]) @ basis, order)
 
 
 def _ordered_pairs(merge: Merge, levels: list[int]) -> list[tuple[int, int]]:
@@ -60,18 +62,28 @@ def _ordered_pairs(merge: Merge, levels: list[int]) -> list[tuple[int, int]]:
     ]
 
 
-def _blank_floors(merge: Merge, best: int) -> list[FloatArray]:
-    """A capped blank earns at most the best answer, and is on its own side of the average."""
-    unit, tally, floors = np.eye(merge.size), merge.tally, []
+def _capped_levels(merge: Merge) -> list[int]:
+    rules = enumerate(merge.blank_rules, start=merge.answers)
+    return [level for level, rule in rules if rule in CAPPED_RULES and merge.tally.mass[level]]
+
+
+def _blank_caps(merge: Merge, best: int) -> list[FloatArray]:
+    """A capped blank earns at most the best answer."""
+    unit = np.eye(merge.size)
+    return [unit[level] - unit[best] for level in _capped_levels(merge)]
+
+
+def _blank_sides(merge: Merge) -> list[FloatArray]:
+    """A capped blank whose risk clearly differs from the average is on its own side of that."""
+    unit, tally = np.eye(merge.size), merge.tally
     average = tally.mass / tally.mass.sum()
     others = tally.goods.sum() - tally.goods, tally.bads.sum() - tally.bads
     gaps = rate_gap(tally.goods, tally.bads, *others)
-    for level, rule in enumerate(merge.blank_rules, start=merge.answers):
-        if rule in CAPPED_RULES and tally.mass[level]:
-            floors.append(unit[level] - unit[best])
-            if merge.fine.is_constrained and abs(gaps[level]) >= CLEAR_DIFFERENCE:
-                floors.append(np.sign(gaps[level]) * (unit[level] - average))
-    return floors
+    return [
+        np.sign(gaps[level]) * (unit[level] - average)
+        for level in _capped_levels(merge)
+        if merge.fine.is_constrained and abs(gaps[level]) >= CLEAR_DIFFERENCE
+    ]
 
 
 def _basis(merge: Merge) -> FloatArray:

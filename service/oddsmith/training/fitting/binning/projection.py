@@ -130,7 +130,7 @@ def closest_table(
         if all(map(is_, revised, drafts)):
             revised = _within_budget(weighed, costs)
         if all(map(is_, revised, drafts)):
-            return [(draft.merge, _centre(draft.merge, levels)) for draft, levels in weighed]
+            return [(draft.merge, centre(draft.merge, levels)) for draft, levels in weighed]
         drafts = revised
 
 
@@ -177,7 +177,7 @@ def _gain(weights: FloatArray, stiffness: FloatArray) -> float:
     return float(stiffness @ (weights - np.average(weights, weights=stiffness)) ** 2) / 2
 
 
-def _centre(merge: Merge, weights: FloatArray) -> FloatArray:
+def centre(merge: Merge, weights: FloatArray) -> FloatArray:
     """The average loan weighs 0, and so does a blank that no loan had, unless its rule differs."""
     if merge.size == 1:
         return np.zeros(1)

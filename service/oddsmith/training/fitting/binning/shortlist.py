@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from oddsmith.bundle.base import FloatArray
 from oddsmith.documents.summary import LeftOut
 from oddsmith.errors import quoted
+from oddsmith.numerics.lots import draw_lots
 from oddsmith.numerics.parts import total
 from oddsmith.numerics.solvers.forward import select_forward
 from oddsmith.recipe.recipe import Recipe
@@ -43,9 +44,7 @@ class JointEvidence:
         declared = {variable.name: variable for variable in sample.declared}
 
         def draw(part: Part) -> Part:
-            return part.take(
-                np.flatnonzero(np.random.default_rng(0).random(len(part)) * stride < 1)
-            )
+            return part.take(np.flatnonzero(draw_lots(len(part)) * stride < 1))
 
         some = Part.joined(list(sample.parts.map(draw)))
         bins = [RoughBins.of(declared[name], some.columns[name]) for name in names]

@@ -12,6 +12,7 @@ from oddsmith.documents.summary import Summary
 from oddsmith.errors import InvalidError
 from oddsmith.exchange.readers.trees.growing import Fork, Leaf, gather_trees, grow_tree
 from oddsmith.exchange.readers.trees.lightgbm import read_lightgbm
+from oddsmith.numerics.lots import draw_lots
 from oddsmith.recipe.families import BinningSpec
 from oddsmith.recipe.recipe import Recipe
 from oddsmith.training.fitting.binning.coarse import flat_fit
@@ -132,7 +133,7 @@ def _deal_folds(units: IntArray, defaults: IntArray, seed: int) -> IntArray:
             f"Trees are tuned on {FOLDS} inner folds, which each need both classes. Use more loans."
         )
         raise InvalidError("too_few_defaults", detail, "dataset")
-    order = np.lexsort((np.random.default_rng(seed).random(len(distinct)), has_default))
+    order = np.lexsort((draw_lots(len(distinct), seed), has_default))
     return np.argsort(order).take(unit_of_row) % FOLDS
 
 

@@ -54,7 +54,7 @@ FAMILIES: dict[FamilyName, Family] = {
     "probit": Family(
         partial(fit_regression, "probit"), partial(build_candidate_design, "probit"), _REGRESSION
     ),
-    "scorecard": Family(fit_scorecard, candidate_evidence, _BINNING, shortlists=True),
+    "scorecard": Family(fit_scorecard, candidate_evidence, _BINNING | {"pairs"}, shortlists=True),
     "woe": Family(
         fit_woe, candidate_evidence, _BINNING | _INFERENCE | {"wrong_signs"}, shortlists=True
     ),

@@ -6,12 +6,13 @@ import numpy as np
 
 from oddsmith.bundle.base import FloatArray
 from oddsmith.bundle.links import LOGIT
+from oddsmith.bundle.terms import PairTerm
 from oddsmith.documents.summary import Summary
 from oddsmith.errors import LimitError
 from oddsmith.numerics.bins.binned_rows import BinnedRows
 from oddsmith.numerics.bins.priors import input_effects
 from oddsmith.numerics.bins.smoothing import smooth
-from oddsmith.numerics.parts import total
+from oddsmith.numerics.parts import Parts, total
 from oddsmith.numerics.solvers.likelihood import shift_to_mean
 from oddsmith.recipe.recipe import Recipe
 from oddsmith.training.fitting.binning.coarse import CoarseInput, flat_fit, table_fit
@@ -22,9 +23,11 @@ from oddsmith.training.fitting.binning.fine import (
     leave_out_for_blanks,
     leave_out_for_elderly,
 )
-from oddsmith.training.fitting.binning.projection import closest_table
+from oddsmith.training.fitting.binning.projection import centre, closest_table
 from oddsmith.training.fitting.binning.shortlist import rank_jointly
 from oddsmith.training.fitting.fit import Fit, Remarks
+from oddsmith.training.fitting.pairs.search import add_pairs, as_term, join_ties
+from oddsmith.training.fitting.pairs.weighing import Card
 from oddsmith.training.fitting.statistics import fit_statistics
 from oddsmith.training.samples.sample import AS_GIVEN, Part, Sample
 
@@ -57,23 +60,37 @@ def fit_scorecard(sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
 
     fine_weights = np.concatenate([weights[merge.levels] for merge, weights in table])
     scores = rows.scores(fine_weights).kept()
-    weighed = sample.weighted_values(scores, lambda part: part.weights)
-    intercept = shift_to_mean(LOGIT, weighed, sample.default_rate)
+    intercept = _fit_intercept(sample, scores)
+
+    freedom = 1 + sum(
+        min(of_input, int(np.count_nonzero(merge.tally.rows)) - 1)
+        for (merge, _), of_input in zip(table, smoothed.freedom, strict=True)
+    )
+    table, pairs = list(compress(table, stays)), list[PairTerm]()
+    if recipe.pairs:
+        card = Card(sample, table, intercept)
+        if (with_pairs := add_pairs(card, recipe, smoothed.gain, remarks)).layouts:
+            table = [(m, centre(m, w)) for m, w in zip(card.merges, with_pairs.levels, strict=True)]
+            pairs = list(map(as_term, with_pairs.layouts, with_pairs.grids))
+            scores, freedom = card.scores(table, with_pairs), freedom + with_pairs.freedom
+            intercept = _fit_intercept(sample, scores)
+            table = [join_ties(merge, weights, with_pairs) for merge, weights in table]
 
     def log_likelihood(part: Part, score: FloatArray) -> float:
         return float(LOGIT.log_pds(part.signs * (score + intercept))[0] @ AS_GIVEN(part))
 
     def summarise() -> Summary:
-        parameters = 1 + sum(
-            min(freedom, int(np.count_nonzero(merge.tally.rows)) - 1)
-            for (merge, _), freedom in zip(table, smoothed.freedom, strict=True)
-        )
         value = total(sample.parts.zip(scores, log_likelihood))
-        statistics = fit_statistics(sample, AS_GIVEN, value, parameters)
+        statistics = fit_statistics(sample, AS_GIVEN, value, freedom)
         return Summary(statistics=statistics.replaced(iterations=smoothed.iterations))
 
-    coarse = [CoarseInput.of(merge, weights) for merge, weights in compress(table, stays)]
-    return table_fit(sample, recipe.family, intercept, coarse, remarks, summarise)
+    coarse = [CoarseInput.of(merge, weights) for merge, weights in table]
+    return table_fit(sample, recipe.family, intercept, coarse, remarks, summarise, pairs)
+
+
+def _fit_intercept(sample: Sample, scores: Parts[FloatArray]) -> float:
+    weighed = sample.weighted_values(scores, lambda part: part.weights)
+    return shift_to_mean(LOGIT, weighed, sample.default_rate)
 
 
 def _leave_out(fine: FineInput, was_useful: bool, remarks: Remarks) -> None:

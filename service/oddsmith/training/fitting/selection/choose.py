@@ -17,6 +17,7 @@ from oddsmith.recipe.selection import SelectionSpec
 from oddsmith.training.fitting.families.catalogue import Family
 from oddsmith.training.fitting.families.logit_probit import is_reweighted
 from oddsmith.training.fitting.fit import Fit, Remarks
+from oddsmith.training.fitting.pairs.search import check_pairs
 from oddsmith.training.fitting.regression.design import Design
 from oddsmith.training.fitting.regression.standard_errors import choose_standard_errors
 from oddsmith.training.fitting.selection.filters import filter_inputs
@@ -27,10 +28,17 @@ from oddsmith.training.samples.sample import AS_GIVEN, Part, Sample
 
 
 def select_and_fit(family: Family, sample: Sample, recipe: Recipe, max_terms: int) -> Fit:
+    paired = tuple(dict.fromkeys(name for pair in recipe.named_pairs for name in pair))
+    check_pairs(sample, recipe)
+    sample = replace(sample, required=sample.required | set(paired))
     if (spec := recipe.selection) is None:
         return fit_shortlist(family, sample, recipe, max_terms)
     names = list(dict.fromkeys(feature.column for feature in sample.features))
     _check_names(sample, names, spec)
+    if len({*spec.keep, *paired}) > (spec.max_features or len(names)):
+        detail = "`keep` and `pairs` need more inputs than `max_features` allows. Raise it."
+        raise InvalidError("invalid_recipe", detail, "selection.max_features")
+    spec = spec.replaced(keep=tuple(dict.fromkeys((*spec.keep, *paired))))
     if "shape" in family.options:
         sample = replace(sample, features=tuple(_shape_by_sign(f, spec) for f in sample.features))
 
