@@ -1,4 +1,4 @@
-# Any image with Python 3.11 or later, its venv module, libstdc++ and useradd will do.
+# Any image with Python 3.11 or later, its venv module, libstdc++, useradd, and libgomp or apt-get will do.
 ARG BASE=docker.io/library/python:3.11-slim-bookworm
 
 FROM ${BASE} AS build
@@ -11,6 +11,8 @@ COPY migrations migrations
 RUN /opt/oddsmith/bin/pip install --no-cache-dir --no-deps .
 
 FROM ${BASE}
+# LightGBM, which fits the boosted family, needs OpenMP.
+RUN ldconfig -p | grep -q libgomp || (apt-get update && apt-get install -y --no-install-recommends libgomp1 && rm -r /var/lib/apt/lists/*)
 RUN useradd --uid 10001 --home-dir /data oddsmith && install -d -o oddsmith -g oddsmith /data
 COPY --from=build /opt/oddsmith /opt/oddsmith
 # Nothing is written outside /data, so the root can be read-only.

@@ -31,7 +31,7 @@ def image(tmp_path_factory):
     folder = tmp_path_factory.mktemp("image")
     places = ("--root", folder / "root", "--runroot", folder / "run")
     buildah = ("buildah", "--storage-driver", "vfs", *places)
-    packages = "--include=python3-venv,ca-certificates,passwd,libstdc++6"
+    packages = "--include=python3-venv,ca-certificates,passwd,libstdc++6,libgomp1"
     run("mmdebstrap", "--variant=essential", packages, "bookworm", folder / "base.tar")
     base = run(*buildah, "from", "scratch")
     run(*buildah, "add", base, folder / "base.tar", "/")
@@ -112,3 +112,12 @@ def test_the_main_job_works_as_a_plain_user_with_one_volume(image, volume, tmp_p
             main.send_signal(signal.SIGTERM)
             server.process.wait(30)
     assert not list(Path(tmp_path, "volume/spool").glob("*.log"))
+
+
+def test_the_image_can_fit_boosted_trees(image, volume):
+    command, _ = image
+    fit = (
+        "import lightgbm, numpy; loans = lightgbm.Dataset(numpy.eye(2), [0, 1]);"
+        "print(lightgbm.train({'verbose': -1}, loans, 1).num_trees())"
+    )
+    assert run(*command(volume), "python3", "-c", fit) == "1"

@@ -51,6 +51,12 @@ RECIPES = {
     "scorecard": {"family": "scorecard", "derived": DERIVED, "average_default_rate": 0.2},
     "whole": {"family": "scorecard", "scale": {"range": [0, 100], "whole": True}},
     "woe": {"family": "woe"},
+    "pairs": {"family": "scorecard", "pairs": [["usage", "region"], ["age", "usage"]]},
+    "boosted": {
+        "family": "boosted",
+        "derived": DERIVED,
+        "boosting": {"leaves": 6, "max_trees": 30},
+    },
     "linear": SMOOTH | {"family": "linear"},
     "discriminant": SMOOTH | {"family": "discriminant"},
 }

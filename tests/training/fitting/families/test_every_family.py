@@ -17,7 +17,7 @@ from tests.synthetic import applicants, codes, listed_firms
 DATA = listed_firms(700)
 CSV, ROWS = DATA.write_csv().encode(), applicants(DATA, 12)
 VALIDATION = {"folds": 3, "learning_curve": False}
-WITHOUT_FORMULAS = ("knn", "svm", "merton")
+WITHOUT_FORMULAS = ("knn", "svm", "merton", "boosted")
 
 
 @pytest.fixture(scope="module")
