@@ -102,10 +102,11 @@ def example(kind):
         scorer = fit(DATA, **POLICY | TRAINED[kind])[0]
     names = [spec.name for spec in scorer.bundle.inputs]
     edges = [
-        {term.feature: round(edge, 9)}
+        {feature: round(bin_.upper, 9)}
         for term in scorer.bundle.table_terms
-        for edge in term.edges
-        if term.feature in names
+        for feature, bins in zip(term.features, term.input_bins, strict=True)
+        for bin_ in bins
+        if feature in names and bin_.upper is not None
     ]
     more = [*edges, {"region": " West "}, {"region": "NA"}, {"age": 17}, {"age": 25.5}, {"age": 30}]
     rows += [rows[0] | {"age": 40.0, "tenure": 2.0} | change for change in more]

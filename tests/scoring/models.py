@@ -52,16 +52,16 @@ RECIPES = {
     "whole": {"family": "scorecard", "scale": {"range": [0, 100], "whole": True}},
     "woe": {"family": "woe"},
     "pairs": {"family": "scorecard", "pairs": [["usage", "region"], ["age", "usage"]]},
-    "boosted": {
-        "family": "boosted",
-        "derived": DERIVED,
-        "boosting": {"leaves": 6, "max_trees": 30},
-    },
     "linear": SMOOTH | {"family": "linear"},
     "discriminant": SMOOTH | {"family": "discriminant"},
 }
 EXPORTABLE = list(RECIPES)
 RECIPES |= {
+    "boosted": {
+        "family": "boosted",
+        "derived": DERIVED,
+        "boosting": {"leaves": 6, "max_trees": 30},
+    },
     "knn": {"family": "knn", "derived": DERIVED, "knn": {"distance": "mahalanobis"}},
     "knn_tree": {"family": "knn", "features": ["age", "income", "usage", "debt", "region"]},
     "gaussian": SMOOTH | {"family": "svm", "products": []},

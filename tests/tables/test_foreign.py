@@ -72,7 +72,10 @@ FOREIGN = [
 def test_a_foreign_file_is_named_and_gets_no_advice_on_encodings(send, name, content):
     with pytest.raises(InvalidError, match=name) as caught:
         send(content)
-    assert caught.value.code in ("unreadable_file", "pickle_refused")
+    if send is upload and name in ("LightGBM", "XGBoost"):  # a model, of which this is only a part
+        assert caught.value.code == "invalid_model"
+    else:
+        assert caught.value.code in ("unreadable_file", "pickle_refused")
     assert "encoding" not in caught.value.detail
 
 

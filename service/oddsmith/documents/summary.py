@@ -260,10 +260,18 @@ class Summary(Frozen):
     """Which edition of the review's rules has looked at the version."""
 
     @property
+    def input_tables(self) -> tuple[Characteristic, ...]:
+        """The bins that are shown for each input by itself."""
+        tables = self.distributions or self.scorecard or ()
+        return tuple(table for table in tables if table.axes is None)
+
+    @property
     def recorded_inputs(self) -> tuple[Characteristic, ...]:
-        """The bins and shares that later loans are compared with."""
-        recorded = self.distributions or self.scorecard or ()
-        return tuple(table for table in recorded if table.axes is None)
+        """The bins and shares that later loans are compared with.
+
+        A points table that was uploaded without loans has bins, but no shares.
+        """
+        return tuple(table for table in self.input_tables if table.bins[0].share is not None)
 
     @property
     def rate_design_effect(self) -> float:

@@ -109,7 +109,7 @@ def _view_inputs(
         for term in bundle.terms
         if isinstance(term, TableTerm) and len(term.features) == 1
     }
-    shown = {entry.feature: entry.bins for entry in summary.recorded_inputs}
+    shown = {entry.feature: entry.bins for entry in summary.input_tables}
     typical = {name: np.array([variable.typical]) for name, variable in bundle.variables.items()}
     typical |= held
     if bundle.reasons and bundle.trees:  # one applicant would show only one path of each tree
