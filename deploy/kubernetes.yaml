@@ -47,7 +47,7 @@ spec:
                 secretKeyRef: {name: oddsmith, key: database-password, optional: true}
             - {name: ODDSMITH_ADMIN_KEY_FILE, value: /secrets/admin-key}
             - {name: ODDSMITH_DRAIN_SECONDS, value: "5"}
-            # Two files are read at once, each in up to 9 times its size. Raise these with `memory`.
+            # Two files are read at once, a workbook in up to 9 times its size. Raise these with `memory`.
             - {name: ODDSMITH_MAX_UPLOAD_BYTES, value: "400000000"}
             - {name: ODDSMITH_MAX_UNPACKED_BYTES, value: "400000000"}
           ports:
@@ -64,7 +64,7 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 3
           resources:
-            # A replica also reads the files that are uploaded to it, in memory.
+            # A replica also reads the files that are uploaded to it.
             requests: {cpu: "1", memory: 512Mi}
             limits: {memory: 8Gi}
           securityContext:

@@ -90,6 +90,13 @@ def test_the_advice_is_for_a_table_on_one_route_and_for_a_model_on_the_other():
         read_bytes('<?xml version="1.0"?>\n<PMML version="4.4"/>')
 
 
+@pytest.mark.parametrize("before", ["```\n", "// exported on Monday\n"])
+@pytest.mark.parametrize("model", ['{"learner":{"attributes":{}}}', "tree \nversion=v4 \n"])
+def test_trees_amid_other_text_are_not_taken_for_a_table(before, model):
+    with refused("invalid_model", "save_model"):
+        upload(before + model)
+
+
 def test_an_encoding_is_asked_for_where_the_file_is_text():
     with refused("wrong_encoding", "`encoding`"):
         read_bytes("town,bad\nKöln,1\n".encode("cp1252"), encoding="utf-8")

@@ -80,7 +80,9 @@ def read(path, **options):
         table, info = shelve_table(path, ReadOptions(**options), Settings())
     except OddsmithError as error:
         return None, error.detail
-    about = info.model_dump() | {"warnings": sorted(map(str, info.warnings))}
+    # Stray cells that first come in a later part are reported without the table's range.
+    warnings = [w.code if w.code == "stray_cells" else str(w) for w in info.warnings]
+    about = info.model_dump(exclude={"read_as": {"cell_range"}}) | {"warnings": sorted(warnings)}
     return table.gather().frame, [about, table.digest(), profile_table(table).model_dump()]
 
 

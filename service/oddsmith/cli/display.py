@@ -26,7 +26,8 @@ def format_figure(value: object, spec: str = ".6g") -> str:
         return make_printable(value)
     # An amount reads better whole than with an exponent.
     is_large_amount = spec.endswith("g") and 1e4 <= abs(value) < 1e12
-    return format(value, ".0f" if is_large_amount else spec)
+    text = format(value, ".0f" if is_large_amount else spec)
+    return text if text.strip("-0.%") else text.lstrip("-")
 
 
 def cut_to_minute(time: str | None) -> str:

@@ -32,6 +32,8 @@ from oddsmith.tables.description import ReadOptions
 from oddsmith.tables.foreign import TREE_MODEL, expecting_model
 from oddsmith.tables.json_depth import check_depth
 
+_TREES_AMID_TEXT = re.compile(r'\{\s*"learner"\s*:\s*\{|^\s*tree\s+version=v\d', re.MULTILINE)
+
 
 @expecting_model()
 def read_model(
@@ -49,6 +51,11 @@ def read_model(
     start = content[:1000].decode("utf-16" if is_utf16 else "utf-8-sig", "ignore").lstrip()
     has_trees = TREE_MODEL.match(content)
     is_table = not (has_trees or re.match(r"<[?!\w]|\{(?!.*\}\s*\n\s*\{)", start))
+    if is_table and _TREES_AMID_TEXT.search(start):
+        raise unfit(
+            "The file is an XGBoost or LightGBM model with other text or spaces added. "
+            "Upload it as `save_model` wrote it."
+        )
     if is_table:
         grid = None if workbook else read_printout(content, path.parent, options, of_content)
         grid = grid or read_sheet(path, bool(workbook), options, read, settings)

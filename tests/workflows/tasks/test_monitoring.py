@@ -4,7 +4,7 @@ import polars as pl
 from pytest import approx
 from sklearn.metrics import roc_auc_score
 
-from tests.server import expect
+from tests.server import expect, until
 from tests.synthetic import applicants, codes, loans
 
 LATER = loans(600, seed=3).drop("opened", "applied")
@@ -130,3 +130,10 @@ def test_outcomes_turn_decisions_into_a_data_set_for_a_back_test_and_the_next_mo
         expect(governed.http.post(path, content="id,default\n1,maybe\n2,1\n"), 422)["code"]
         == "invalid_target"
     )
+
+
+def test_a_points_table_that_has_seen_no_loans_is_monitored_without_stability(server, name):
+    server.serve_card(name)
+    score(server, name, LATER.select("age"))
+    (period,) = until(lambda: monitoring(server, name)["periods"])
+    assert (period["volume"], period["psi"]) == (len(LATER), None)
