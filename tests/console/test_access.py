@@ -8,6 +8,8 @@ import pytest
 from oddsmith.workflows.demo import synthetic_loans
 from tests.server import Governed, Server, expect
 
+pytestmark = pytest.mark.slow
+
 LOANS = "".join(synthetic_loans(600)).encode()
 OWN = {"Sec-Fetch-Site": "same-origin"}
 

@@ -22,6 +22,8 @@ from oddsmith.training.samples.for_model import LoanReader, read_loans
 from tests.scoring.models import DATA
 from tests.synthetic import applicants, as_table, fit, read_bytes, refused
 
+pytestmark = pytest.mark.slow
+
 INPUTS = ["WC/TA", "age", "opened", "region"]
 LOANS = DATA.rename({"usage": "WC/TA"})
 ROWS = applicants(LOANS[INPUTS], 8)

@@ -95,6 +95,7 @@ def assert_parts_change_nothing(path, **options):
         assert_frame_equal(frame_in_parts, frame, check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("oddity", ODD_LINES)
 def test_what_only_the_last_row_shows_is_found(tmp_path, oddity):
     (path := tmp_path / "f").write_text(
@@ -132,6 +133,7 @@ def test_an_untidy_file_reads_the_same_in_parts(tmp_path, seed):
     assert_parts_change_nothing(path, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TYPED_FORMATS)
 def test_a_file_with_types_reads_the_same_in_parts(tmp_path, kind):
     is_last = pl.int_range(pl.len()) == ROWS - 1

@@ -12,6 +12,7 @@ from tests.synthetic import read_bytes
 from tests.tables.forms import random_file
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(100), 663])
 def test_a_table_written_in_any_form_reads_back_the_same(seed):
     expected, content, has_header = random_file(Random(seed))

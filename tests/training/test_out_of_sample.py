@@ -81,6 +81,7 @@ def test_out_of_time_tests_on_the_later_rows_and_can_keep_them_from_the_version(
         fit(DATA, features=FEATURES, validation=spec | {"start": 2050})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", sorted(set(get_args(FamilyName)) - {"merton"}))
 def test_pure_noise_validates_near_one_half_even_after_selection(family):
     random = np.random.default_rng(7)

@@ -10,6 +10,8 @@ from tests.lender import APPROVED, DECLINED, POINTS, REFERRED, TEXTS, Lender
 from tests.server import Governed, Server, expect
 from tests.synthetic import codes
 
+pytestmark = pytest.mark.slow
+
 LETTERHEAD = {
     "lender_name": "Example & Sons <Bank>",
     "lender_address": r"1 Main Street\nSpringfield",
@@ -113,7 +115,6 @@ def test_only_a_final_decline_has_a_notice(lender):
     assert codes(get_notice(lender, trial)["warnings"]) == ["not_live"]
 
 
-@pytest.mark.slow
 def test_a_files_row_gets_the_notice_of_a_single_score(lender):
     content = f"id,{','.join(POINTS)},age,amount\nfiled,0,0,0,0,0,0,17,100\n"
     path = "/v1/models/loans/score-batch?purpose=live&wait=600"
@@ -152,14 +153,12 @@ def test_the_letter_has_the_lenders_words_as_text(lender):
     assert lender.http.get(path, headers={"Accept": "text/html"}).text == letter.text
 
 
-@pytest.mark.slow
 def test_the_command_saves_the_letter(lender):
     letter = get_letter(lender, decision_id := lender.apply(DECLINED, **PLAIN))
     assert lender.server.cli("notice", decision_id, "--output", "a.html").stdout == "a.html\n"
     assert (lender.server.folder / "a.html").read_text() == letter.text
 
 
-@pytest.mark.slow
 def test_a_missing_text_is_warned_of_and_no_letter_names_the_column(lender):
     some = {name: text for name, text in TEXTS.items() if name != "savings"}
     unworded = [{"id": "inq_rule", "when": "inq_6m < 1", "action": "decline"}]
@@ -183,7 +182,6 @@ def test_a_missing_text_is_warned_of_and_no_letter_names_the_column(lender):
     assert texts(notice["reasons"]) == ["Recent requests", SAVINGS, TENURE, INCOME]
 
 
-@pytest.mark.slow
 def test_a_reason_says_that_its_value_was_missing(server, name):
     table = 'characteristic,bin,points\npay,"(-inf, 9]",10\npay,"(9, inf)",20\npay,missing,0\n'
     expect(server.http.post(f"/v1/models/{name}/versions?wait=600", content=table), 201)
@@ -194,7 +192,6 @@ def test_a_reason_says_that_its_value_was_missing(server, name):
         assert shown in get_letter(server, decision_id).text
 
 
-@pytest.mark.slow
 def test_a_live_us_version_with_a_short_retention_is_warned_of(tmp_path, csv, rows):
     with Server(tmp_path, decision_retention_days=730) as server:
         dataset, recipe = server.upload(csv), {"features": ["usage"], "validation": None}

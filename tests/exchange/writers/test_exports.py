@@ -27,6 +27,7 @@ def as_csv(bundle):
     return encode_csv(pl.DataFrame(rows, header, orient="row"))
 
 
+@pytest.mark.slow
 @every_model
 def test_every_export_uploads_again_as_the_same_bundle(kind):
     bundle = example(kind)[0].bundle
@@ -48,6 +49,7 @@ def test_the_published_schema_is_the_bundles():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "rounded probit"])
 def test_exported_pmml_translates_to_the_same_pds_without_the_bundle_in_it(kind):
     scorer, rows = example(kind)

@@ -91,6 +91,7 @@ def test_a_prefix_lets_the_results_be_stored_beside_columns_of_their_names(engin
     assert {row["pd"] for row in kept} == {1}
 
 
+@pytest.mark.slow
 def test_the_service_passes_the_prefix_on_and_takes_it_for_sql_only(server, live):
     path = f"/v1/models/{live}/versions/1/export"
     assert 'AS "new_pd"' in server.http.get(f"{path}?format=sql&prefix=new_").text

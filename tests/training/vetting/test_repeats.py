@@ -12,6 +12,8 @@ from oddsmith.training.samples.dataset import PartedTable
 from tests.server import expect
 from tests.synthetic import as_table, back_test_on, findings, fit, loans, outcomes
 
+pytestmark = pytest.mark.slow
+
 FOLDS = {"folds": 3, "learning_curve": False}
 
 

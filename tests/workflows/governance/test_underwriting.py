@@ -10,6 +10,8 @@ from pytest import approx
 from tests.lender import APPROVED, DECLINED, POINTS, REFERRED, Lender
 from tests.server import Server, expect, until
 
+pytestmark = pytest.mark.slow
+
 UNVERIFIED = "We could not verify your earnings"
 
 
@@ -36,7 +38,6 @@ def test_the_queue_holds_live_referrals_until_they_are_decided(lender, ann):
     assert lender.queue(ann, since="2999-01-01T00:00:00Z") == []
 
 
-@pytest.mark.slow
 def test_the_referrals_of_a_live_file_join_the_queue(lender):
     rows = ["id," + ",".join(POINTS), "filed,0,1,1,1,0,1", "passed,1,1,1,1,1,1"]
     path = "/v1/models/reviewed/score-batch?purpose=live&wait=600"
@@ -139,7 +140,6 @@ def test_a_key_for_other_models_sees_nothing_of_this_one(lender):
     lender.review(decision_id, "approve", 201, own)
 
 
-@pytest.mark.slow
 def test_monitoring_shows_overrides_both_ways_and_how_their_loans_did(governed):
     lender = Lender(governed, "overruled")
     cases = [(DECLINED, "approve")] * 2 + [(DECLINED, None)] * 3 + [(APPROVED, "decline")]
@@ -171,7 +171,6 @@ def test_monitoring_shows_overrides_both_ways_and_how_their_loans_did(governed):
     assert rates == approx((2 / 6, 0.25))
 
 
-@pytest.mark.slow
 def test_erasure_takes_the_reviews_and_the_place_in_the_queue(lender):
     waiting, decided = lender.apply(REFERRED, "gone"), lender.apply(REFERRED, "gone")
     lender.review(decided, "approve", comment="Lives at 12 Quince Lane")
@@ -183,7 +182,6 @@ def test_erasure_takes_the_reviews_and_the_place_in_the_queue(lender):
     assert not any(b"Quince" in store.read_bytes() for store in stores)
 
 
-@pytest.mark.slow
 def test_the_commands_list_show_and_decide(lender):
     decision_id, cli = lender.apply(REFERRED, "by-command"), lender.server.cli
     assert "by-command" in cli("referrals", "reviewed").stdout
@@ -198,7 +196,6 @@ def count_rows(server, table):
         return connection.execute(f"SELECT count(*) FROM {table}").fetchone()[0]
 
 
-@pytest.mark.slow
 def test_reviews_expire_with_their_decisions(tmp_path):
     with Server(tmp_path, decision_retention_days=4 / 86_400) as server:
         lender = Lender(server, "brief")
@@ -209,7 +206,6 @@ def test_reviews_expire_with_their_decisions(tmp_path):
         assert count_rows(server, "reviews") == count_rows(server, "referrals") == 0
 
 
-@pytest.mark.slow
 def test_a_restore_brings_back_reviews_and_the_queue_but_nothing_erased(postgres, tmp_path):
     with Server(tmp_path, database_url=postgres.new_database()) as server:
         lender = Lender(server, "kept")

@@ -11,6 +11,8 @@ import pytest
 from oddsmith.registry.schema import new_id
 from tests.server import Server, expect, logged, metrics, until
 
+pytestmark = pytest.mark.slow
+
 AGE = {"age": 40}
 # Random digits, since PostgreSQL compresses an index's entries.
 LONG_NUMBER = int("".join(random.Random(0).choices("123456789", k=3000)))
@@ -97,7 +99,6 @@ def test_a_rejected_or_damaged_record_is_kept_and_shown_and_holds_up_no_other(lo
     assert metrics(local)["oddsmith_decisions_set_aside",] == 0
 
 
-@pytest.mark.slow
 def test_postgresql_takes_what_it_can_and_the_rest_once_the_cause_is_gone(postgres, tmp_path):
     with Server(tmp_path, database_url=(url := postgres.new_database())) as server:
         server.serve_card()
@@ -126,7 +127,6 @@ def test_what_is_erased_is_in_no_file_of_a_running_server(local):
     assert files_with(local, "erase-me") == []
 
 
-@pytest.mark.slow
 def test_an_erasure_during_a_long_read_is_finished_when_the_reader_leaves(local):
     local.ask("card", "score", id="erase-later", features=AGE)
     assert logged(local, id="erase-later")
@@ -137,7 +137,6 @@ def test_an_erasure_during_a_long_read_is_finished_when_the_reader_leaves(local)
     until(lambda: not files_with(local, "erase-later"), seconds=20)
 
 
-@pytest.mark.slow
 def test_expired_decisions_are_in_no_file(tmp_path):
     with Server(tmp_path, decision_retention_days=1.5 / 86_400) as server:
         server.serve_card()
@@ -146,7 +145,6 @@ def test_expired_decisions_are_in_no_file(tmp_path):
         assert logged(server) and until(lambda: not files_with(server, "expire-me"), seconds=20)
 
 
-@pytest.mark.slow
 def test_a_failing_retention_sweep_shows_in_the_log_the_metrics_and_the_console(postgres, tmp_path):
     url, failing = postgres.new_database(), "Deleting expired decisions fails"
     with (

@@ -5,6 +5,8 @@ import pytest
 from tests.provider import bearing
 from tests.server import expect
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def author(service, name):

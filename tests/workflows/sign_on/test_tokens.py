@@ -14,6 +14,8 @@ from oddsmith.workflows.sign_on.tokens import import_signing_keys, verify_token
 from tests.provider import AUDIENCE, CLIENT, base64url, bearing, new_key
 from tests.server import expect, until
 
+pytestmark = pytest.mark.slow
+
 
 def answers(service, rows, token):
     """Of the fast path, and of an ordinary route."""

@@ -10,6 +10,8 @@ from statsmodels.stats.outliers_influence import variance_inflation_factor
 
 from tests.synthetic import codes, fit, refused
 
+pytestmark = pytest.mark.slow
+
 RANDOM, ROWS = np.random.default_rng(11), 1500
 X = dict(zip(["a", "b", "c", "weak", "noise", "other"], RANDOM.normal(size=(6, ROWS)), strict=True))
 X["blend"] = X["a"] + X["b"] + 0.7 * RANDOM.normal(size=ROWS)  # the best alone, and useless later
