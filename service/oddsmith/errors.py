@@ -1,11 +1,12 @@
 """What users are told when something is wrong (errors) or doubtful (notices)."""
 
 import errno
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from http import HTTPStatus
 from itertools import islice
+from typing import Any
 
 FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -113,6 +114,24 @@ class UnavailableError(OddsmithError):
 
 def problem(status: int, code: str, detail: str, errors: Iterable[FieldError] = ()) -> Problem:
     return Problem("about:blank", HTTPStatus(status).phrase, status, code, detail, tuple(errors))
+
+
+def error_of_problem(document: Mapping[str, Any], retry_after: str | None = None) -> OddsmithError:
+    """The error that a service's problem document stands for, in the class of its status."""
+    kinds = (
+        *(InvalidError, UnauthorizedError, ForbiddenError, NotFoundError, ConflictError),
+        *(LimitError, HeaderLimitError, RateLimitError),
+    )
+    status = int(document["status"])
+    usual = UnavailableError if status >= 500 else InvalidError
+    kind: type[OddsmithError] = next((kind for kind in kinds if kind.status == status), usual)
+    fields = (FieldError(fault["field"], fault["message"]) for fault in document.get("errors", ()))
+    error = kind.__new__(kind)  # some classes word their own message
+    OddsmithError.__init__(error, document["code"], document["detail"], errors=fields)
+    error.status = status
+    if isinstance(error, RateLimitError):
+        error.seconds = int(retry_after) if retry_after and retry_after.isdecimal() else 1
+    return error
 
 
 def quoted(value: object, limit: int = 80) -> str:

@@ -11,19 +11,19 @@ from tests.conftest import ROOT
 
 RELEASED_PERMISSIONS = {
     None: "live ready server_live server_ready",
-    "score": """score score_batch marginal_effects scenarios goal_seek invocations get_job
+    "score": """score score_batch marginal_effects scenarios pd_table goal_seek invocations get_job
         cancel_job get_job_file server_metadata model_ready version_ready model_metadata
         version_metadata infer infer_version""",
     "read": """list_datasets get_dataset get_rows get_profile list_models get_model list_versions
         get_version get_alias get_alias_history list_validations get_validation get_report
         export_model replay_decision monitor_model list_audit get_metrics get_fairness_study
-        list_fairness_studies""",
+        list_fairness_studies get_stress_test list_stress_tests""",
     "look_up": "list_decisions get_decision list_referrals",
     "notify": "get_notice",
     "review": "review_decision",
     "work": """upload_dataset delete_dataset screen_dataset train_model upload_model revise_version
         validate_version study_cutoffs compare_versions compare_families post_outcomes
-        study_fairness""",
+        study_fairness run_stress_test""",
     "promote": "promote roll_back remove_alias archive_version restore_version",
     "administer": "create_key list_keys revoke_key delete_version erase_decisions",
 }

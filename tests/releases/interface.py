@@ -10,7 +10,6 @@ from pydantic import TypeAdapter
 import oddsmith
 from oddsmith.api import app, docs
 from oddsmith.cli.main import app as commands
-from oddsmith.notebook import Model
 from oddsmith.settings import Settings
 
 LOWER = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
@@ -19,15 +18,27 @@ UPPER = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties"
 
 def current():
     """By file name, each with its `$ref`s pointing into itself."""
-    methods = {name: member for name, member in vars(Model).items() if not name.startswith("_")}
+    functions = {"load": oddsmith.load, "fit": oddsmith.fit} | _members(oddsmith.Model)
+    for owner in (oddsmith.Client, oddsmith.Classifier):
+        members = _members(owner) | {"__init__": owner.__init__}
+        functions |= {f"{owner.__name__}.{name}": member for name, member in members.items()}
     return {
         "openapi.json": json.loads(docs.render_openapi(app.create_routes())),
         "bundle.schema.json": json.loads(docs.render_bundle_schema()),
         "settings.json": Settings.model_json_schema(),
         "commands.json": _command(typer.main.get_command(commands)),
-        "python.json": _record(
-            {name: _signature(each) for name, each in (methods | {"load": oddsmith.load}).items()}
-        ),
+        "python.json": _record({name: _signature(each) for name, each in functions.items()}),
+    }
+
+
+def _members(owner):
+    """The public methods and properties that are ours, and not inherited from a library."""
+    return {
+        name: member
+        for base in owner.__mro__
+        if base.__module__.startswith("oddsmith")
+        for name, member in vars(base).items()
+        if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, property))
     }
 
 
@@ -53,9 +64,16 @@ def _command(command):
 def _signature(member):
     parameters = inspect.signature(getattr(member, "fget", member)).parameters.values()
     found = {f"{position}: {each.name}": each for position, each in enumerate(parameters)}
-    required = [name for name, each in found.items() if each.default is each.empty]
-    schemas = {n: {} if n in required else {"default": p.default} for n, p in found.items()}
-    return _record(schemas, required)
+    found = {
+        # A keyword has no place to keep, and the name of `**options` is nobody's concern.
+        {each.KEYWORD_ONLY: each.name, each.VAR_KEYWORD: "**"}.get(each.kind, name): each
+        for name, each in found.items()
+    }
+    defaults = {
+        name: each.default for name, each in found.items() if each.default is not each.empty
+    }
+    schemas = {name: {"default": defaults[name]} if name in defaults else {} for name in found}
+    return json.loads(json.dumps(_record(schemas, found.keys() - defaults.keys() - {"**"})))
 
 
 def breaks(old, new):

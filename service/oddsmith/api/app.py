@@ -25,6 +25,7 @@ from oddsmith.api.routes import (
     jobs,
     models,
     scoring,
+    stress,
     studies,
     underwriting,
 )
@@ -37,6 +38,7 @@ ROUTERS = (
     exchange.router,
     studies.router,
     fairness.router,
+    stress.router,
     open_inference.router,
     mlflow.router,
     decisions.router,

@@ -4,7 +4,6 @@ from typing import Annotated, get_args
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Document, Url, route
 from oddsmith.cli.data import (
     Bad,
     Categorical,
@@ -23,7 +22,10 @@ from oddsmith.cli.display import (
     print_table,
     print_warnings,
 )
+from oddsmith.cli.options import AsJson, Url
 from oddsmith.cli.train import Features, Pairs, RecipeFile, Weight, WeightKind, build_recipe
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import Document, route
 
 
 def compare(

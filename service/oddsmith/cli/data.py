@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Document, Url, route
 from oddsmith.cli.display import (
     format_figure,
     make_printable,
@@ -13,7 +12,10 @@ from oddsmith.cli.display import (
     print_table,
     print_warnings,
 )
+from oddsmith.cli.options import AsJson, Url
 from oddsmith.errors import InvalidError, counted
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import Document, route
 
 File = Annotated[Path, typer.Argument(help="CSV, Excel, Parquet, JSON, SAS and more.")]
 Read = Annotated[
@@ -53,8 +55,7 @@ def omit_unset(**options: object) -> Document:
 
 def upload_dataset(client: Client, file: Path, read: list[str] | None, quietly: bool) -> Document:
     """The file's data set. One that is already stored is used again."""
-    query = {"name": file.name, "reuse": "true"} | parse_assignments(read)
-    dataset: Document = client.run(route("datasets"), file, **query)["result"]
+    dataset = client.upload_data(file, file.name, **parse_assignments(read))
     if not quietly:
         print_warnings(dataset)
     return dataset

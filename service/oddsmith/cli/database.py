@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from oddsmith.cli.progress import open_progress_bar
 from oddsmith.errors import InvalidError, counted
+from oddsmith.progress import open_progress_bar
 
 if TYPE_CHECKING:
     from oddsmith.registry.database import Database

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from oddsmith.cli.client import Document
 from oddsmith.documents.findings import Finding, for_people
+from oddsmith.notebook.connection import Document
 
 
 def make_printable(value: object) -> str:

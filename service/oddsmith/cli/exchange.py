@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Document, Form, Url, route
 from oddsmith.cli.data import (
     Categorical,
     File,
@@ -16,8 +15,11 @@ from oddsmith.cli.data import (
     upload_dataset,
 )
 from oddsmith.cli.display import make_printable, print_findings, print_json, print_table
+from oddsmith.cli.options import AsJson, Url
 from oddsmith.cli.versions import print_heading, print_version
 from oddsmith.names import model_name
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import Document, route
 
 
 def upload(
@@ -66,8 +68,7 @@ def upload(
     query |= parse_assignments(option) | parse_assignments(read)
     if loans:
         query["dataset"] = upload_dataset(client, loans, None, as_json)["id"]
-    files = {"file": file} | ({"checks": checks} if checks else {})
-    version = client.run(route("models", name, "versions"), Form(files), **query)["result"]
+    version = client.upload_model(name, file, checks=checks, **query)
     if as_json:
         return print_json(version)
     # A server of an earlier release answers without it.
@@ -127,7 +128,7 @@ def export(
 ) -> None:
     """Save a version as a file that another tool can run."""
     client = Client(url)
-    number = client.call("GET", route("models", name, "versions", version))["version"]
+    number = client.version(name, version)["version"]
     output = output or Path(
         f"{name}-v{number}.{'json' if file_format == 'bundle' else file_format}"
     )

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Document, Url, route
 from oddsmith.cli.data import (
     Bad,
     File,
@@ -18,9 +17,12 @@ from oddsmith.cli.data import (
     upload_dataset,
 )
 from oddsmith.cli.display import format_figure, print_findings, print_json, print_table
+from oddsmith.cli.options import AsJson, Url
 from oddsmith.cli.report import VersionRef
 from oddsmith.cli.train import Weight
 from oddsmith.errors import InvalidError, counted, quoted
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import Document, route
 
 _ESTIMATES = {
     "approval_rate": ("approved", ".1%"),
@@ -67,7 +69,7 @@ def fairness(
 ) -> None:
     """Study how a version treats groups of the applicants in a file."""
     client = Client(url)
-    studied = client.call("GET", route("models", name, "versions", version))
+    studied = client.version(name, version)
     specs = _build_groups(groups or [], cuts, probabilities) or _usual_groups(studied["safeguards"])
     dataset = upload_dataset(client, file, read, as_json)["id"]
     request = omit_unset(dataset=dataset, target=target, bad=bad, good=good, weight=weight)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson
 from oddsmith.cli.data import omit_unset
 from oddsmith.cli.database import DatabaseUrl, DataDir, open_database, read_settings
 from oddsmith.cli.display import cut_to_minute, print_json, print_table
+from oddsmith.cli.options import AsJson
 
 if TYPE_CHECKING:
     from oddsmith.registry.database import Database

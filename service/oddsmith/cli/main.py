@@ -19,6 +19,7 @@ from oddsmith.cli import (
     rules,
     score,
     serve,
+    stress,
     train,
     underwriting,
 )
@@ -43,6 +44,7 @@ for command in (
     underwriting.notice,
     report.validate,
     fairness.fairness,
+    stress.stress,
     papers.papers,
     report.report,
     database.backup,
@@ -75,10 +77,22 @@ def _options(
     """
 
 
+def _explain(error: OddsmithError) -> str:
+    """The error's text, with what only a user of the command line needs to hear."""
+    if error.status == 401:
+        return f"{error.detail} Commands take the key from ODDSMITH_KEY."
+    if error.code in ("unreachable", "unexpected_answer"):
+        return f"{error.detail} Commands take it from --url."
+    # With these, `detail` describes only the first of an applicant's faulty inputs.
+    if error.code in ("invalid_value", "missing_feature", "missing_value") and error.errors[1:]:
+        return f"{error.detail} The fields are {', '.join(fault.field for fault in error.errors)}."
+    return error.detail
+
+
 def main() -> None:
     try:
         app()
     except OddsmithError as error:
-        sys.exit(f"oddsmith: {' '.join(error.detail.split())}")
+        sys.exit(f"oddsmith: {' '.join(_explain(error).split())}")
     except OSError as error:
         sys.exit(f"oddsmith: {error.filename or 'error'}: {error.strerror or error}")

@@ -4,10 +4,11 @@ from typing import Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Document, Url, route
-from oddsmith.cli.data import omit_unset
 from oddsmith.cli.display import format_figure, print_findings, print_json, print_table
+from oddsmith.cli.options import AsJson, Url
 from oddsmith.cli.versions import print_version
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import Document, route
 
 _Alias = Annotated[str, typer.Option(help="The alias to move.")]
 _Expected = Annotated[
@@ -27,7 +28,7 @@ def models(
     """List the models, or one model's versions, or show one version."""
     client = Client(url)
     if name and version:
-        document = client.call("GET", route("models", name, "versions", version))
+        document = client.version(name, version)
         return print_json(document) if as_json else print_version(document)
     items = client.list_all(route("models", name, "versions") if name else route("models"))
     if as_json:
@@ -74,9 +75,10 @@ def promote(
     as_json: AsJson = False,
 ) -> None:
     """Make a version live, or point another alias at it."""
-    request = omit_unset(version=version, expected_version=expected_version, comment=comment)
-    path = route("models", name, "aliases", alias)
-    _print_change(Client(url).call("PUT", path, request, dry_run=dry_run or None), as_json)
+    change = Client(url).promote(
+        name, version, alias, comment=comment, expected_version=expected_version, dry_run=dry_run
+    )
+    _print_change(change, as_json)
 
 
 def rollback(
@@ -88,11 +90,8 @@ def rollback(
     as_json: AsJson = False,
 ) -> None:
     """Undo the last promotion."""
-    request = omit_unset(expected_version=expected_version, comment=comment)
-    _print_change(
-        Client(url).call("POST", route("models", name, "aliases", alias, "rollback"), request),
-        as_json,
-    )
+    change = Client(url).rollback(name, alias, comment=comment, expected_version=expected_version)
+    _print_change(change, as_json)
 
 
 def _print_change(change: Document, as_json: bool) -> None:

@@ -4,10 +4,12 @@ from typing import Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Url, route
 from oddsmith.cli.data import omit_unset
 from oddsmith.cli.display import make_printable, print_json
+from oddsmith.cli.options import AsJson, Url
 from oddsmith.cli.report import VersionRef
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import route
 
 
 def papers(
@@ -29,7 +31,7 @@ def papers(
         revisions = route("models", name, "versions", version, "revisions")
         document = client.run(revisions, {"papers": changes})["result"]
     else:
-        document = client.call("GET", route("models", name, "versions", version))
+        document = client.version(name, version)
     written = document["papers"]
     if as_json:
         return print_json({"version": document["version"], "papers": written})

@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Url, route
 from oddsmith.cli.data import Bad, File, Good, Read, Target, omit_unset, upload_dataset
 from oddsmith.cli.display import print_json, print_warnings
+from oddsmith.cli.options import AsJson, Url
 from oddsmith.cli.rules import print_rule_figures
 from oddsmith.cli.versions import print_performance
 from oddsmith.errors import counted
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import route
 
 VersionRef = Annotated[str, typer.Option(help="A number, an alias or latest.")]
 
@@ -28,7 +30,7 @@ def validate(
 ) -> None:
     """Back-test a version on a file of loans with their outcomes."""
     client = Client(url)
-    number = client.call("GET", route("models", name, "versions", version))["version"]
+    number = client.version(name, version)["version"]
     request = omit_unset(
         dataset=upload_dataset(client, file, read, as_json)["id"], target=target, bad=bad, good=good
     )
@@ -55,7 +57,7 @@ def report(
 ) -> None:
     """Save the validation report on a version, as one HTML file."""
     client = Client(url)
-    number = client.call("GET", route("models", name, "versions", version))["version"]
+    number = client.version(name, version)["version"]
     output = output or Path(f"{name}-v{number}-report.html")
     client.download(route("models", name, "versions", number, "report"), output)
     if as_json:

@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Document, Url, read_json, route
 from oddsmith.cli.display import format_figure, print_findings, print_json, print_table
+from oddsmith.cli.options import AsJson, Url, read_json
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import Document, route
 
 
 def rules(
@@ -24,7 +26,7 @@ def rules(
     """Show a version's rules and the loans that they stop, or set others."""
     client = Client(url)
     if file is None:
-        document = client.call("GET", route("models", name, "versions", version))
+        document = client.version(name, version)
     else:
         revision = read_json(file, list_key="rules")
         document = client.run(route("models", name, "versions", version, "revisions"), revision)

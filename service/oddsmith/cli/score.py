@@ -8,10 +8,12 @@ from urllib.parse import quote
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Document, Url, read_json, route
 from oddsmith.cli.data import Read, omit_unset, parse_assignments
 from oddsmith.cli.display import format_figure, make_printable, print_json, print_warnings
+from oddsmith.cli.options import AsJson, Url, read_json
 from oddsmith.errors import InvalidError, counted
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import Document, route
 
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,99}(\.[0-9]+)?")
 
@@ -45,37 +47,37 @@ def score(
     reasons: Annotated[
         bool, typer.Option(help="Whether a file gets reasons. Trees are far quicker without.")
     ] = True,
+    effects: Annotated[
+        bool, typer.Option("--effects", help="Add each row's marginal effects to the file.")
+    ] = False,
+    scenarios: Annotated[
+        Path | None, typer.Option(help="A JSON list of scenarios. Adds each row's deltas.")
+    ] = None,
     read: Read = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Score one applicant, or a file of them."""
     has_one_source = bool(values or applicant) != bool(file)
-    has_misplaced_option = (
-        bool(reference) if file else bool(output or read or id_column or not reasons)
-    )
+    has_file_option = bool(output or read or id_column or effects or scenarios or not reasons)
+    has_misplaced_option = bool(reference) if file else has_file_option
     if has_misplaced_option or not has_one_source:
         detail = (
             "Give one applicant as INPUT=VALUE pairs or --applicant, with --id. Or give --file, "
-            "with --output, --id-column, --no-reasons and --read."
+            "with --output, --id-column, --no-reasons, --effects, --scenarios and --read."
         )
         raise InvalidError("invalid_request", detail)
     client = Client(url)
     if file:
-        job = client.run(
-            route("models", name, "score-batch"),
-            file,
-            **parse_assignments(read)
-            | omit_unset(
-                version=version,
-                purpose=purpose,
-                id_column=id_column,
-                reasons=None if reasons else "false",
-            ),
+        options: Document = parse_assignments(read) | omit_unset(
+            purpose=purpose,
+            id_column=id_column,
+            reasons=None if reasons else "false",
+            effects=effects or None,
+            scenarios=read_json(scenarios, "scenarios").get("scenarios", ()) if scenarios else None,
         )
-        answer = job["result"]
+        answer = client.score_file(name, file, output, version, **options)
         output = output or Path(Path(answer["filename"]).name)
-        client.download(route("jobs", job["id"], "file"), output)
         refused = "1 was" if answer["refused"] == 1 else f"{answer['refused']} were"
         summary = f"{output}: {counted(answer['rows'], 'row')}, of which {refused} refused"
     else:

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Document, Url, read_json, route
 from oddsmith.cli.data import (
     Bad,
     Categorical,
@@ -19,9 +18,12 @@ from oddsmith.cli.data import (
     upload_dataset,
 )
 from oddsmith.cli.display import print_json
+from oddsmith.cli.options import AsJson, Url, read_json
 from oddsmith.cli.versions import print_version
 from oddsmith.errors import InvalidError
 from oddsmith.names import model_name
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import Document, route
 
 Features = Annotated[
     list[str] | None,
@@ -77,7 +79,7 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Upload a file, fit a model on it, and print the new version."""
-    request = {"family": "logit"} | build_recipe(
+    given = build_recipe(
         recipe,
         target=target,
         family=family,
@@ -95,10 +97,15 @@ def train(
         pairs=pairs,
     )
     name = model or model_name(file.name)
-    client = Client(url)
+    client, request = Client(url), {"family": "logit"} | given
     request["dataset"] = upload_dataset(client, file, read, as_json)["id"]
     version = client.run(route("models", name, "train"), request)["result"]
     if as_json:
         return print_json(version)
     print_version(version)
+    if "family" not in given:
+        print(
+            "No --family was given, so this is a logit. For a points table, try --family "
+            "scorecard; `oddsmith compare` measures every family on this file."
+        )
     return print(f"To make it live: oddsmith promote {name} {version['version']}")

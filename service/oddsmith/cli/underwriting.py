@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from oddsmith.cli.client import AsJson, Client, Document, Url, route
 from oddsmith.cli.data import omit_unset
 from oddsmith.cli.display import (
     cut_to_minute,
@@ -15,7 +14,10 @@ from oddsmith.cli.display import (
     print_table,
     print_warnings,
 )
+from oddsmith.cli.options import AsJson, Url
 from oddsmith.errors import InvalidError, counted
+from oddsmith.notebook.client import Client
+from oddsmith.notebook.connection import Document, route
 
 _DecisionId = Annotated[str, typer.Argument(help="The `decision_id` of the logged answer.")]
 

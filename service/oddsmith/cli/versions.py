@@ -2,10 +2,10 @@
 
 from itertools import islice
 
-from oddsmith.cli.client import Document
 from oddsmith.cli.display import format_figure, make_printable, print_findings, print_table
 from oddsmith.cli.rules import print_rules
 from oddsmith.errors import counted
+from oddsmith.notebook.connection import Document
 
 
 def print_heading(version: Document) -> None:

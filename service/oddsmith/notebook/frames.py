@@ -1,8 +1,10 @@
-"""Reads a pandas or polars frame as a model's inputs, the way that a file is read."""
+"""Reads a pandas or Polars frame the way that a file is read: as inputs, or as a data set."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -110,14 +112,31 @@ class FrameReader:
         return blank_rows(cells, self.is_shifted) if cells.width else cells
 
     def _convert(self, name: str) -> pl.Series:
-        column = self._columns[name]
-        if not isinstance(column, pl.Series) or column.dtype == pl.Object:
-            column = _to_polars(column)
-        return simplify_column(column).alias(name)
+        return simplify_column(to_polars(self._columns[name])).alias(name)
 
 
-def _to_polars(column: Any) -> pl.Series:
-    """A column of pandas, or one of Python objects. Polars' own conversion would need PyArrow."""
+def as_polars(frame: Any) -> pl.DataFrame:
+    """Any frame, in types that Parquet holds. The index of a pandas frame is no column."""
+    if isinstance(frame, pl.LazyFrame):
+        frame = frame.collect()
+    if not hasattr(frame, "columns"):
+        detail = f"The data is a {type(frame).__name__}. Give a pandas or Polars frame, or a path."
+        raise InvalidError("invalid_request", detail, "frame")
+    headers = [str(label) for label in frame.columns]
+    if repeated := [header for header, count in Counter(headers).items() if count > 1]:
+        detail = f"The frame has more than one column {quoted(repeated[0])}. Rename or drop one."
+        raise InvalidError("repeated_name", detail, repeated[0])
+    return pl.DataFrame([to_polars(frame[label]).alias(str(label)) for label in frame.columns])
+
+
+def write_frame(frame: Any, path: Path) -> None:
+    as_polars(frame).write_parquet(path)
+
+
+def to_polars(column: Any) -> pl.Series:
+    """A column of any frame, without Python objects. Polars' own conversion would need PyArrow."""
+    if isinstance(column, pl.Series) and column.dtype != pl.Object:
+        return column
     values = np.asarray(column)
     if values.dtype.kind in "fiub":
         return pl.Series(values)

@@ -98,8 +98,10 @@ def total(summands: Iterable[U]) -> U:
 
 
 def _plus(first: Any, second: Any) -> Any:
-    """Adds two values; two tuples, place by place."""
-    return tuple(map(_plus, first, second)) if isinstance(first, tuple) else first + second
+    """Adds two values; two tuples, place by place. A named tuple keeps its names."""
+    if not isinstance(first, tuple):
+        return first + second
+    return getattr(first, "_make", tuple)(map(_plus, first, second))
 
 
 def _itself(item: U) -> U:

@@ -122,6 +122,7 @@ def _studies_table(name: str) -> Table:
 
 validations = _studies_table("validations")
 fairness_studies = _studies_table("fairness_studies")
+stress_tests = _studies_table("stress_tests")
 
 alias_changes = Table(
     "alias_changes",

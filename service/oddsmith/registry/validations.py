@@ -1,4 +1,4 @@
-"""The studies that are stored with a version: back-tests, and fairness studies."""
+"""The studies that are stored with a version: back-tests, fairness studies and stress tests."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -10,9 +10,10 @@ from sqlalchemy import Select, Table, insert, select
 from oddsmith.bundle.base import Frozen
 from oddsmith.documents.back_test import BackTestFigures
 from oddsmith.documents.fairness import FairnessFigures
+from oddsmith.documents.stress import StressFigures
 from oddsmith.errors import NotFoundError, quoted
 from oddsmith.registry.database import Transaction
-from oddsmith.registry.schema import fairness_studies, validations
+from oddsmith.registry.schema import fairness_studies, stress_tests, validations
 
 
 class StudyHeading(Frozen):
@@ -30,6 +31,10 @@ class Validation(BackTestFigures, StudyHeading):
 
 
 class FairnessStudy(FairnessFigures, StudyHeading):
+    pass
+
+
+class StressTest(StressFigures, StudyHeading):
     pass
 
 
@@ -78,3 +83,4 @@ class Shelf(Generic[Study]):
 
 BACK_TESTS = Shelf(validations, Validation, "validation")
 FAIRNESS_STUDIES = Shelf(fairness_studies, FairnessStudy, "fairness_study")
+STRESS_TESTS = Shelf(stress_tests, StressTest, "stress_test")

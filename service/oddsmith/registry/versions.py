@@ -23,7 +23,15 @@ from oddsmith.measures.ranking import Ranking
 from oddsmith.recipe.recipe import Recipe
 from oddsmith.registry.database import Transaction, upsert
 from oddsmith.registry.datasets import Dataset
-from oddsmith.registry.schema import aliases, fairness_studies, models, now, validations, versions
+from oddsmith.registry.schema import (
+    aliases,
+    fairness_studies,
+    models,
+    now,
+    stress_tests,
+    validations,
+    versions,
+)
 from oddsmith.review.version import EDITION, new_findings
 
 Status = Literal["active", "archived", "deleted"]
@@ -266,7 +274,7 @@ def same_bundle_numbers(transaction: Transaction, name: str, number: int) -> lis
 def set_status(transaction: Transaction, name: str, number: int, status: Status) -> bool:
     """Sets the status, and returns whether it changed. Deleting empties the version's row."""
     emptied = {"bundle": "", "document": "", "held_out": None} if status == "deleted" else {}
-    for studies in (validations, fairness_studies) if emptied else ():
+    for studies in (validations, fairness_studies, stress_tests) if emptied else ():
         transaction.execute(
             delete(studies).where(studies.c.model == name, studies.c.version == number)
         )

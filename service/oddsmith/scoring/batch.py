@@ -23,8 +23,12 @@ class ScoredColumns:
     refusals: list[tuple[InvalidError, IntArray]]
 
 
-def score_columns(evaluator: Evaluator, columns: Columns) -> ScoredColumns:
-    variables, totals = evaluator.with_derived(columns), evaluator.totals(columns)
+def score_columns(
+    evaluator: Evaluator, columns: Columns, totals: FloatArray | None = None
+) -> ScoredColumns:
+    """A caller that has the columns' `totals` already may pass them."""
+    variables = evaluator.with_derived(columns)
+    totals = evaluator.totals(columns) if totals is None else totals.copy()
     warnings: list[tuple[Notice, BoolArray]] = []
     refusals = _explain_undefined_totals(evaluator, variables, totals)
     readers = {reader.name: reader for reader in evaluator.reader.inputs}

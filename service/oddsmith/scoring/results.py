@@ -97,6 +97,13 @@ class ResultFinder:
             pds = self.link.pds(scores)
         return scores, pds, np.clip(points, self._low, self._high)
 
+    def points_at(self, pds: FloatArray) -> FloatArray:
+        """The points that the scale gives to these PDs."""
+        with np.errstate(divide="ignore"):
+            log_odds = np.log(pds) - np.log1p(-pds)
+        points: FloatArray = np.clip(self._offset - self._factor * log_odds, self._low, self._high)
+        return points
+
     def judge(self, score: float, warnings: list[Notice]) -> None:
         if self.clips and not 0 <= score <= 1:
             warnings.append(CLIPPED)

@@ -1,11 +1,13 @@
 """Table + recipe -> bundle + summary."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
+from oddsmith.bundle.integrity import first_fault
 from oddsmith.bundle.model import Bundle
-from oddsmith.documents.findings import Finding
+from oddsmith.documents.findings import Finding, worst_first
 from oddsmith.documents.summary import Summary
 from oddsmith.errors import InvalidError, Notice, quoted
 from oddsmith.measures.performance import performance
@@ -52,6 +54,14 @@ class Trained:
     summary: Summary
     held_out: Ranking | None
     """The validation's scores, without the calibration."""
+
+    def checked(self, notices: Iterable[Notice]) -> Self:
+        """The model with these further warnings. One that could not be loaded again is refused."""
+        if fault := first_fault(self.bundle):
+            detail = f"This would make a version in which {fault}. Nothing was stored."
+            raise InvalidError("invalid_bundle", detail)
+        warnings = worst_first([*self.summary.warnings, *notices])
+        return replace(self, summary=self.summary.replaced(warnings=warnings))
 
 
 def train(

@@ -23,8 +23,9 @@ from oddsmith.api.requests.responses import json_response
 from oddsmith.api.requests.routing import Calling, IdempotencyKey, Name, Named, Running, new_router
 from oddsmith.api.routes.datasets import FileQuery
 from oddsmith.api.routes.jobs import STILL_RUNNING, run_job, scored_file_response
-from oddsmith.bundle.base import encode
+from oddsmith.bundle.base import Frozen, encode
 from oddsmith.errors import InvalidError, LimitError
+from oddsmith.scoring.what_if.scenarios import Scenarios
 from oddsmith.settings import Settings
 from oddsmith.tables.description import ReadOptions
 from oddsmith.workflows.live import answers
@@ -37,6 +38,8 @@ from oddsmith.workflows.live.answers import (
     EffectsRequest,
     GoalAnswer,
     GoalRequest,
+    PdTableAnswer,
+    PdTableRequest,
     Refusal,
     ScenariosAnswer,
     ScenariosRequest,
@@ -65,6 +68,10 @@ class BatchQuery(FileQuery):
     """The column of your references, for the decision log. Without it, `id` if there is one."""
     reasons: bool = True
     """False leaves a file's reasons out, which for trees take most of the time."""
+    effects: bool = False
+    """Adds each row's marginal effects to a file."""
+    scenarios: str | None = None
+    """A JSON list, as the route of that name takes. Adds each row's deltas to a file."""
     dataset: Named | None = Field(None, description="Scores a stored data set, and takes no body.")
 
 
@@ -112,6 +119,21 @@ def scenarios(
     return json_response(service.log.record(pending))
 
 
+@router.post("/v1/models/{name}/pd-table", response_model=PdTableAnswer)
+@needs("score")
+def pd_table(
+    service: Running,
+    call: Calling,
+    name: Name,
+    request: PdTableRequest,
+    version: VersionQuery = PRODUCTION,
+) -> Response:
+    """One applicant's PD over the values of two inputs."""
+    loaded = service.models.reach(call.caller, name, version)
+    pending = service.log.prepare(loaded, call, request, answers.pd_table(loaded, request))
+    return json_response(service.log.record(pending))
+
+
 @router.post("/v1/models/{name}/goal-seek", response_model=GoalAnswer)
 @needs("score")
 def goal_seek(
@@ -155,7 +177,8 @@ async def score_batch(
         detail = "A `dataset` is already read. Send no body, and no options for reading one."
         raise InvalidError("invalid_request", detail, "dataset")
     if _is_batch(head, request.headers.get("content-type", "")):
-        if query.options != ReadOptions() or query.id_column is not None or not query.reasons:
+        is_for_file = query.id_column is not None or query.effects or query.scenarios is not None
+        if query.options != ReadOptions() or is_for_file or not query.reasons:
             detail = "The options for reading a file do not apply to `applicants`. Leave them out."
             raise InvalidError("invalid_request", detail, "applicants")
         body = await read_small_body(request, chunks, service.settings.max_json_bytes)
@@ -167,6 +190,8 @@ async def score_batch(
         id_column=query.id_column,
         request_id=None if key else call.request_id,
         reasons=query.reasons,
+        effects=query.effects,
+        scenarios=_read_scenarios(query.scenarios, service.settings),
     )
     if scoring.purpose == "live" and not query.reasons:
         detail = "A live decision is logged with its reasons. Leave out `reasons` or `purpose`."
@@ -180,6 +205,21 @@ async def score_batch(
         await receive_file(request, chunks, upload)
         order = ScoreFile(**dict(scoring), options=query.options)
         return await run_job(service, call, order, query.wait, key, respond, upload)
+
+
+class _ScenarioList(Frozen):
+    scenarios: Scenarios
+
+
+def _read_scenarios(text: str | None, settings: Settings) -> Scenarios | None:
+    if text is None:
+        return None
+    try:
+        listed = parse_json(text.encode(), settings)
+    except InvalidError:
+        detail = '`scenarios` must be JSON, such as [{"name": "low", "multiply": {"income": 0.8}}].'
+        raise InvalidError("invalid_json", detail, "scenarios") from None
+    return validate_document(_ScenarioList, {"scenarios": listed}).scenarios
 
 
 async def _peek(chunks: AsyncIterator[bytes]) -> tuple[bytes, AsyncIterator[bytes]]:

@@ -72,6 +72,20 @@ class Firms:
             self.asset_volatility = equation.s / math.sqrt(horizon)
             self._premium = (drift - rate) * horizon / equation.s
             self.distance = d2 + self._premium
+        self._d2, self._riskless_debt = d2, discounted
+
+    @np.errstate(all="ignore")
+    def price_debt(self) -> tuple[FloatArray, FloatArray]:
+        """The market value of the default point's debt, and its yield above the riskless rate.
+
+        As a share of riskless debt it is worth N(d₂) + v N(-d₁), which is 1 less a put.
+        """
+        normal, equation = FITTED_LINKS["probit"], self._equation
+        recovered = np.exp(equation.log_v + normal.log_pds(-self._d2 - equation.s)[0])
+        put = np.maximum(normal.pds(-self._d2) - recovered, 0)
+        # Each form keeps its digits where the other would round to 1 or to 0.
+        log_share = np.where(put < 0.5, np.log1p(-put), np.log(normal.pds(self._d2) + recovered))
+        return self._riskless_debt * np.exp(log_share), -log_share / self._horizon + 0.0
 
     @property
     def slopes(self) -> FloatArray:
@@ -130,11 +144,14 @@ class Merton:
 
     def details(self, x: FloatArray) -> dict[str, FloatArray]:
         firms = self.firms(x)
+        debt_value, credit_spread = firms.price_debt()
         return {
             "asset_value": firms.asset_value,
             "asset_volatility": firms.asset_volatility,
             "default_point": firms.default_point,
             "distance_to_default": firms.distance,
+            "debt_value": debt_value,
+            "credit_spread": credit_spread,
         }
 
     def fault(self, x: FloatArray) -> tuple[Sequence[int], str]:

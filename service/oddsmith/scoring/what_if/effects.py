@@ -2,9 +2,9 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NotRequired
 
 import numpy as np
 from typing_extensions import TypedDict
@@ -16,6 +16,7 @@ from oddsmith.bundle.variables import Input
 from oddsmith.errors import InvalidError, Notice, quoted
 from oddsmith.scoring.evaluator import Evaluator
 from oddsmith.scoring.terms.compiled import Values
+from oddsmith.scoring.what_if.ratios import Ratios, choose_ratio_slots, divide_effects
 from oddsmith.scoring.what_if.steps import Steps
 
 EffectKind = Literal["derivative", "central_difference", "step", "category", "missing", "special"]
@@ -38,28 +39,30 @@ class Effects(TypedDict):
     effects: list[Effect]
     all_at_once: float | None
     warnings: list[Notice]
+    ratios: NotRequired[Ratios]
+    """Only on request. `ratios[a][b]` units less of b make up for one unit more of a."""
 
 
 class EffectFinder:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
         inputs = [_InputEffect(evaluator, slot) for slot in range(len(evaluator.bundle.inputs))]
+        self._inputs = inputs
         self.plain = [finder.effect for finder in inputs]
         """For each input, the function that computes its effect."""
         self.quick = [finder.build_shortcut(evaluator) or finder.effect for finder in inputs]
         """The same functions, with a look-up in the place of any that has one."""
 
-    def effects(self, features: Mapping[str, object], bump: float | None = None) -> Effects:
-        evaluator, results = self._evaluator, self._evaluator.results
-        results.require_pd()
+    def effects(
+        self,
+        features: Mapping[str, object],
+        bump: float | None = None,
+        ratios: bool | Sequence[str] = False,
+    ) -> Effects:
+        """With `ratios`, also those among all numeric inputs, or among the named ones."""
+        self._evaluator.results.require_pd()
         warnings: list[Notice] = []
-        values = evaluator.read(features, warnings)
-        contributions = evaluator.contributions(values)
-        score, pd, _ = results.one(evaluator.total(values, contributions))
-        results.judge(score, warnings)
-        applicant = _Applicant(
-            evaluator, values, contributions, pd, results.link.density(score) * results.slope
-        )
+        applicant = self._score(self._evaluator.read(features, warnings), warnings)
         effects, all_at_once = [effect(applicant, bump) for effect in self.quick], None
         if bump:
             slots = [
@@ -69,7 +72,32 @@ class EffectFinder:
             ]
             if not math.isfinite(all_at_once := applicant.central_difference(slots, bump)):
                 raise _refuse_undefined("all inputs at once", bump)
-        return {"pd": pd, "effects": effects, "all_at_once": all_at_once, "warnings": warnings}
+        answer = Effects(
+            pd=applicant.pd, effects=effects, all_at_once=all_at_once, warnings=warnings
+        )
+        if ratios:
+            slopes = {
+                effects[slot]["feature"]: self._inputs[slot].per_unit(applicant, effects[slot])
+                for slot in choose_ratio_slots(self._evaluator, ratios)
+            }
+            answer["ratios"] = divide_effects(slopes)
+        return answer
+
+    def effects_of(self, values: Values) -> list[float]:
+        """The bare effects of an applicant who has been read. NaN where the route would refuse."""
+        try:
+            applicant = self._score(values, [])
+            return [effect(applicant, None)["effect"] for effect in self.quick]
+        except InvalidError:
+            return [math.nan] * len(self.quick)
+
+    def _score(self, values: Values, warnings: list[Notice]) -> "_Applicant":
+        evaluator, results = self._evaluator, self._evaluator.results
+        contributions = evaluator.contributions(values)
+        score, pd, _ = results.one(evaluator.total(values, contributions))
+        results.judge(score, warnings)
+        density = results.link.density(score) * results.slope
+        return _Applicant(evaluator, values, contributions, pd, density)
 
 
 @dataclass(slots=True)
@@ -161,6 +189,12 @@ class _InputEffect:
         return self._report_slope(
             "derivative", applicant, applicant.density * self._derivative(applicant)
         )
+
+    def per_unit(self, applicant: _Applicant, effect: Effect) -> float | None:
+        """The change of PD for one unit. A step has none, so the slope around it stands in."""
+        if effect["kind"] == "step":
+            effect = self._measure_across(applicant, applicant.values[self._slot])
+        return effect["effect"] if effect["kind"] in ("derivative", "central_difference") else None
 
     def _measure_step(self, applicant: _Applicant, x: float) -> Effect:
         """The next step up. The top bin has none, so its step is the one that leads up to it."""

@@ -77,13 +77,15 @@ def run_scenarios(
                     _score_changes(scorer, values, contributions, base, scenario, changes)
                 )
         except InvalidError as error:
-            detail = f"Scenario {quoted(scenario['name'])}: {error.detail}"
-            fields = (
-                fault.field.replace("features", f"scenarios.{position}", 1)
-                for fault in error.errors
-            )
-            raise InvalidError(error.code, detail, *fields) from None
+            raise refuse_scenario(scenario, position, error) from None
     return {"base": base, "scenarios": results}
+
+
+def refuse_scenario(scenario: Scenario, position: int, error: InvalidError) -> InvalidError:
+    """An error about an applicant's inputs, as one about the scenario that caused it."""
+    detail = f"Scenario {quoted(scenario['name'])}: {error.detail}"
+    fields = (fault.field.replace("features", f"scenarios.{position}", 1) for fault in error.errors)
+    return InvalidError(error.code, detail, *fields)
 
 
 def _score_changes(

@@ -13,6 +13,8 @@ from oddsmith.scoring.terms.compiled import Values
 from oddsmith.scoring.what_if.effects import Effects
 from oddsmith.scoring.what_if.goal_seek import Goal, seek_goal
 from oddsmith.scoring.what_if.levers import Variation
+from oddsmith.scoring.what_if.pd_table import PdTable, PdTableSide, tabulate_pds
+from oddsmith.scoring.what_if.ratios import MOST_RATIO_INPUTS
 from oddsmith.scoring.what_if.scenarios import ScenarioResults, Scenarios, run_scenarios
 from oddsmith.workflows.live.loaded_models import LoadedVersion
 
@@ -56,6 +58,13 @@ class Batch(Frozen):
 class EffectsRequest(Subject):
     bump: Number | None = Field(None, ge=1e-12, le=1e12)
     """Gives central differences over this distance instead of derivatives."""
+    ratios: StrictBool | Annotated[list[str], Field(max_length=MOST_RATIO_INPUTS)] = False
+    """Adds the ratios of the effects: among all numeric inputs, or among those named."""
+
+
+class PdTableRequest(Subject):
+    rows: PdTableSide
+    columns: PdTableSide
 
 
 class ScenariosRequest(Subject):
@@ -103,6 +112,10 @@ class ScenariosAnswer(Logged, ScenarioResults):
     pass
 
 
+class PdTableAnswer(Logged, PdTable):
+    pass
+
+
 class GoalAnswer(Logged, Goal):
     pass
 
@@ -123,7 +136,7 @@ def decide(loaded: LoadedVersion, applicant: Subject) -> tuple[Decision, Values]
 
 
 def effects(loaded: LoadedVersion, request: EffectsRequest) -> EffectsAnswer:
-    figures = loaded.effects.effects(request.features, request.bump)
+    figures = loaded.effects.effects(request.features, request.bump, request.ratios)
     return {"model": loaded.model, "version": loaded.version, **figures, "decision_id": None}
 
 
@@ -132,6 +145,11 @@ def scenarios(loaded: LoadedVersion, request: ScenariosRequest) -> ScenariosAnsw
         loaded.scorer, request.features, request.scenarios, request.one_at_a_time
     )
     return {"model": loaded.model, "version": loaded.version, **results, "decision_id": None}
+
+
+def pd_table(loaded: LoadedVersion, request: PdTableRequest) -> PdTableAnswer:
+    table = tabulate_pds(loaded.scorer, request.features, request.rows, request.columns)
+    return {"model": loaded.model, "version": loaded.version, **table, "decision_id": None}
 
 
 def goal(loaded: LoadedVersion, request: GoalRequest) -> GoalAnswer:

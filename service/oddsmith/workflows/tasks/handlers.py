@@ -30,6 +30,7 @@ HANDLERS = dict(
         _handler(orders.Revise, versions.revise_version),
         _handler(orders.BackTest, studies.validate_version),
         _handler(orders.StudyFairness, studies.study_fairness),
+        _handler(orders.RunStressTest, studies.run_stress_test),
         _handler(orders.StudyCutoffs, studies.study_cutoffs),
         _handler(orders.TryBins, studies.count_bins),
         _handler(orders.Compare, studies.compare_versions),

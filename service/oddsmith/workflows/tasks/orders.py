@@ -9,6 +9,7 @@ from oddsmith.documents.cutoffs import CutoffRequest
 from oddsmith.documents.fairness import FairnessRequest
 from oddsmith.documents.family_comparison import ContestRequest
 from oddsmith.documents.screening import ScreeningRequest
+from oddsmith.documents.stress import StressRequest
 from oddsmith.errors import Notice
 from oddsmith.exchange.options import UploadOptions
 from oddsmith.jobs.queue import Upload
@@ -17,6 +18,7 @@ from oddsmith.recipe.recipe import Recipe
 from oddsmith.recipe.revision import Revision
 from oddsmith.registry.datasets import get_dataset
 from oddsmith.registry.log.rows import Purpose
+from oddsmith.scoring.what_if.scenarios import Scenarios
 from oddsmith.tables.description import ReadOptions
 from oddsmith.workflows.service import Service
 from oddsmith.workflows.tasks.monitoring_figures import Period
@@ -82,6 +84,13 @@ class StudyFairness(Order):
     request: FairnessRequest
 
 
+class RunStressTest(Order):
+    kind = "stress_test"
+    model: str
+    version: int
+    request: StressRequest
+
+
 class StudyCutoffs(Order):
     kind = "cutoffs"
     model: str
@@ -113,6 +122,8 @@ class Scoring(Order):
     id_column: str | None
     request_id: str | None
     reasons: bool = True
+    effects: bool = False
+    scenarios: Scenarios | None = None
 
 
 class ScoreFile(Scoring):

@@ -10,6 +10,7 @@ from oddsmith.numerics.parts import Parts, total
 from oddsmith.registry.versions import get_bundle
 from oddsmith.scoring.frames import score_as_frame
 from oddsmith.scoring.scorer import Scorer
+from oddsmith.scoring.what_if.file_columns import WhatIfColumns
 from oddsmith.tables.description import ShiftedRow
 from oddsmith.tables.file_cells import FilePart
 from oddsmith.tables.layout.shifts import SHIFTED_ROW
@@ -27,6 +28,7 @@ from oddsmith.workflows.tasks.orders import ScoreDataset, ScoredFile, ScoreFile
 def score_file(attempt: Attempt, order: ScoreFile) -> None:
     with attempt.database.read() as transaction:
         scorer = Scorer(get_bundle(transaction, order.model, order.version))
+    what_if = WhatIfColumns(scorer, order.effects, order.scenarios or ())
     cells = read_cells(
         attempt.upload, order.options, attempt.settings, attempt.stage("reading", 0, 0.2)
     )
@@ -43,7 +45,7 @@ def score_file(attempt: Attempt, order: ScoreFile) -> None:
             ids = file_log.add(part.frame, read.columns, results, part.first_row)
             results = results.with_columns(decision_id=ids)
         refusals.append(results["error"].count())
-        return writer.encode(part, results)
+        return writer.encode(part, what_if.add_to(results, read.columns))
 
     size = attempt.store_parts(writer.assemble(map_in_threads(score, cells.parts())))
     scored = ScoredFile(
@@ -63,6 +65,7 @@ def score_dataset(attempt: Attempt, order: ScoreDataset) -> None:
     """Scores a data set. Each part is scored, logged and stored as CSV where it is worked on."""
     with attempt.database.read() as transaction:
         scorer = Scorer(get_bundle(transaction, order.model, order.version))
+    what_if = WhatIfColumns(scorer, order.effects, order.scenarios or ())
     dataset, table = open_dataset(attempt, order.dataset)
     reader = LoanReader(table, scorer.bundle)
     file_log = FileLog.open(attempt, order, scorer, table.names, table.column)
@@ -75,7 +78,7 @@ def score_dataset(attempt: Attempt, order: ScoreDataset) -> None:
         if file_log:
             ids = file_log.add(part.frame, columns, results, starts[position])
             results = results.with_columns(decision_id=ids)
-        scored = join_results(_as_written(part.frame), results)
+        scored = join_results(_as_written(part.frame), what_if.add_to(results, columns))
         scored = _restore_shifted_rows(scored, starts[position], dataset.shifted_rows)
         content = encode_csv(scored, has_header=not position)
         attempt.store_part(position, content)

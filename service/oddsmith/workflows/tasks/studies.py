@@ -1,4 +1,4 @@
-"""The jobs that judge versions: back-tests, comparisons, and studies of groups and cut-offs."""
+"""The jobs that judge versions: back-tests, stress tests, comparisons and other studies."""
 
 from itertools import combinations
 from typing import Literal
@@ -14,13 +14,14 @@ from oddsmith.registry import audit
 from oddsmith.registry.database import Transaction
 from oddsmith.registry.datasets import Dataset
 from oddsmith.registry.schema import now
-from oddsmith.registry.validations import BACK_TESTS, FAIRNESS_STUDIES, Shelf, Study
+from oddsmith.registry.validations import BACK_TESTS, FAIRNESS_STUDIES, STRESS_TESTS, Shelf, Study
 from oddsmith.registry.versions import Version, get_bundle, get_held_out, get_version
 from oddsmith.scoring.results import ResultFinder
 from oddsmith.studies.back_test import back_test, was_fitted_on
 from oddsmith.studies.bin_trial import try_bins
 from oddsmith.studies.fairness.study import study_groups
 from oddsmith.studies.family_comparison import hold_contest
+from oddsmith.studies.stress.study import stress_test
 from oddsmith.studies.version_comparison import ComparedVersion, compare_pair, measure_version
 from oddsmith.training.out_of_sample import rescale_held_out
 from oddsmith.training.reject_inference import all_applicants
@@ -31,6 +32,7 @@ from oddsmith.workflows.tasks.orders import (
     BackTest,
     Compare,
     CompareFamilies,
+    RunStressTest,
     StudyCutoffs,
     StudyFairness,
     TryBins,
@@ -69,6 +71,13 @@ def study_fairness(attempt: Attempt, order: StudyFairness) -> None:
         table, spec, request.groups, bundle, version.safeguards, in_sample, doubts
     )
     _shelve(attempt, FAIRNESS_STUDIES, version, dataset, figures)
+
+
+def run_stress_test(attempt: Attempt, order: RunStressTest) -> None:
+    version, bundle = _load_version(attempt, order.model, order.version)
+    dataset, table = open_dataset(attempt, order.request.dataset)
+    figures = stress_test(table, bundle, order.request, attempt.stage("scoring", 0.05, 0.95))
+    _shelve(attempt, STRESS_TESTS, version, dataset, figures)
 
 
 def _shelve(

@@ -5,12 +5,9 @@ import hashlib
 from contextlib import suppress
 from functools import cache
 
-from oddsmith.bundle.base import number_text
-from oddsmith.bundle.integrity import first_fault
 from oddsmith.bundle.model import Bundle
-from oddsmith.documents.findings import worst_first
 from oddsmith.documents.profile import Profile
-from oddsmith.errors import InvalidError, NotFoundError, Notice, quoted
+from oddsmith.errors import InvalidError, NotFoundError, Notice
 from oddsmith.exchange.check_cases import read_checks, verify_check_cases
 from oddsmith.exchange.options import KnownColumns
 from oddsmith.exchange.upload import read_model
@@ -29,6 +26,7 @@ from oddsmith.registry.versions import (
     get_held_out,
     get_version,
 )
+from oddsmith.review.sentinels import find_undeclared_codes
 from oddsmith.training.adopt import adopt_upload
 from oddsmith.training.reject_inference import all_applicants
 from oddsmith.training.revise import revise_trained, revise_uploaded, with_revised_rules
@@ -48,21 +46,7 @@ def train_version(attempt: Attempt, order: Train) -> None:
         profile = Profile.model_validate_json(get_profile(transaction, dataset.id))
     trained = train(table, order.recipe, attempt.settings.max_terms, attempt.progress)
     origin = Origin(recipe=order.recipe, dataset_digest=dataset.digest)
-    _store(attempt, order.model, trained, origin, _find_undeclared_codes(profile, trained.bundle))
-
-
-def _find_undeclared_codes(profile: Profile, bundle: Bundle) -> list[Notice]:
-    """A warning for each input whose likely sentinel codes were fitted as amounts."""
-    declared = {spec.name: spec.special_values for spec in bundle.inputs if spec.type == "number"}
-    notices = []
-    for column in (column for column in profile.columns if column.name in declared):
-        if codes := [code for code in column.sentinels if code not in declared[column.name]]:
-            message = (
-                f"{quoted(column.name)} holds {', '.join(map(number_text, codes))}, which may be "
-                "sentinel codes, and were fitted as amounts. If so, give them as `special_values`."
-            )
-            notices.append(Notice("sentinel_codes", column.name, message))
-    return notices
+    _store(attempt, order.model, trained, origin, find_undeclared_codes(profile, trained.bundle))
 
 
 def upload_version(attempt: Attempt, order: UploadModel) -> None:
@@ -184,10 +168,7 @@ def _read_named_loans(
 def _store(
     attempt: Attempt, model: str, trained: Trained, origin: Origin, notices: list[Notice]
 ) -> None:
-    if fault := first_fault(trained.bundle):
-        detail = f"This would make a version in which {fault}. Nothing was stored."
-        raise InvalidError("invalid_bundle", detail)
-    summary = trained.summary.replaced(warnings=worst_first([*trained.summary.warnings, *notices]))
+    summary = trained.checked(notices).summary
     actor = attempt.job.owner
     origin = origin.replaced(authors=tuple(dict.fromkeys((*origin.authors, actor))))
 

@@ -30,10 +30,21 @@ def test_the_textbook_firm():
             "asset_volatility": 0.0960899,
             "default_point": 10,
             "distance_to_default": 2.804213,
+            "debt_value": 12.511626 - 3,
+            "credit_spread": answer["details"]["credit_spread"],
         },
         rel=1e-6,
     )
     assert merton(long_term_share=1).score(FIRM)["details"]["default_point"] == 13
+
+
+def test_the_debt_is_the_assets_less_the_equity_and_yields_the_rate_plus_the_spread():
+    for changes in ({}, {"equity_volatility": 0.8}, {"equity": 0.001, "equity_volatility": 3}):
+        firm = FIRM | changes
+        details = merton(horizon=2).score(firm)["details"]
+        assert details["debt_value"] == approx(details["asset_value"] - firm["equity"])
+        assert details["debt_value"] == approx(10 * np.exp(-2 * (0.05 + details["credit_spread"])))
+    assert 0 < merton().score(FIRM | {"equity": 100})["details"]["credit_spread"] < 1e-9
 
 
 @pytest.mark.parametrize("horizon", [0.02, 1, 30])

@@ -1,0 +1,1 @@
+"""What scenarios and a bad year would do to a whole portfolio."""
