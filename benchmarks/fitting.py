@@ -11,10 +11,13 @@ from benchmarks.peers import fitting_peers
 from benchmarks.portfolio import portfolio
 from benchmarks.rounds import alternate, print_table, ratio, seconds_of, spread
 from oddsmith.bundle.links import LOGIT
+from oddsmith.documents.stress import StressRequest
 from oddsmith.numerics.parts import Parts
 from oddsmith.numerics.rows import Scaling, Unscaled
 from oddsmith.numerics.solvers.likelihood import likelihood
 from oddsmith.numerics.solvers.newton import maximise
+from oddsmith.studies.stress.study import stress_test
+from oddsmith.training.samples.dataset import PartedTable
 from tests.synthetic import as_table, estimates, fit
 
 ROUNDS = 5
@@ -80,6 +83,31 @@ def scoring(peer, file, data, table):
     report("scoring", alternate(work, ROUNDS), ["OptBinning"])
 
 
+def stress(data, table):
+    """Ten scenarios, of one change and of three, beside one scoring of the same rows."""
+    bundle = fit(table, family="scorecard", cutoff={"pd": 0.1})[0].bundle
+    names = [spec.name for spec in bundle.inputs]
+    score = partial(oddsmith.Model(bundle).score_frame, data)
+    work = {
+        "one scoring": partial(seconds_of, score),
+        "one scoring, without reasons": partial(seconds_of, partial(score, reasons=False)),
+    }
+    for count in (1, 3):
+        changes = (dict.fromkeys((names * 2)[i : i + count], 0.8) for i in range(10))
+        scenarios = [{"name": "", "multiply": factors} for factors in changes]
+        request = StressRequest(dataset="", scenarios=scenarios, exposure=names[0], lgd=0.45)
+        test = partial(stress_test, PartedTable.of(table), bundle, request)
+        work[f"ten scenarios of {count}"] = partial(seconds_of, test)
+    seconds = alternate(work, ROUNDS)
+    print_table(
+        ("a stress test", "seconds", "times as long"),
+        (
+            (name, spread(own), f"{ratio(own, seconds['one scoring']):.1f}")
+            for name, own in seconds.items()
+        ),
+    )
+
+
 def main(folder):
     data = portfolio(1_000_000)
     data.write_parquet(file := folder / "loans.parquet")
@@ -88,3 +116,4 @@ def main(folder):
         logits(peer, file, data, table)
         scorecards(peer, file, table)
         scoring(peer, file, data, table)
+    stress(data, table)

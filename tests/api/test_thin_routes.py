@@ -17,8 +17,9 @@ RELEASED_PERMISSIONS = {
     "read": """list_datasets get_dataset get_rows get_profile list_models get_model list_versions
         get_version get_alias get_alias_history list_validations get_validation get_report
         export_model replay_decision monitor_model list_audit get_metrics get_fairness_study
-        list_fairness_studies get_stress_test list_stress_tests""",
+        list_fairness_studies get_stress_test list_stress_tests list_notes export_decisions""",
     "look_up": "list_decisions get_decision list_referrals",
+    "annotate": "add_note",
     "notify": "get_notice",
     "review": "review_decision",
     "work": """upload_dataset delete_dataset screen_dataset train_model upload_model revise_version

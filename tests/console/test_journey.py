@@ -65,7 +65,7 @@ def look_at_the_data(user, file, target):
 def train(user, server, name):
     user.follow("Train")
     user.check("train")
-    user.unfold("More options")
+    user.unfold("Scale, cut-off and reasons")
     user.fill("Points at the base odds", "5OO")
     assert "not a number" in user.error_of("Points at the base odds")
     user.press("Train")
@@ -119,8 +119,8 @@ def edit_bins(user, server, file, target, number, category):
     user.fill("Upper edge of bin 1", split[0] + 0.5)
     cuts, value = edges(), user.tile("Information value")
     first = pl.read_csv(file, infer_schema_length=None).filter(pl.col(number) <= cuts[0])
-    counts = user.page.locator(".editor tbody tr").first.locator("td").all_inner_texts()[2:4]
-    assert counts == [f"{len(first):,}", f"{first[target].sum():,}"]
+    counts = user.page.locator(".editor tbody tr").first.locator("td").all_inner_texts()[2:5:2]
+    assert counts == [f"{len(first):,}", f"{first[target].mean():.1%}"]
     user.check("bins")
 
     user.choose("Input", category)
@@ -128,7 +128,7 @@ def edit_bins(user, server, file, target, number, category):
     user.field(moved).select_option(label="a new bin")
     user.wait()
     user.check("bins-of-categories")
-    user.press("Refit as a new version")
+    user.press("Save as a new version")
     table = {each["feature"]: each for each in version_of(server, file.stem, 2)["scorecard"]}
     assert [b["upper"] for b in table[number]["bins"] if b["upper"] is not None] == cuts
     assert f"{table[number]['information_value']:.3f}" == value
@@ -155,7 +155,7 @@ def set_a_cutoff(user, server, name):
 
 def try_an_applicant(user, server, name, number):
     def by_curl():
-        command = user.page.inner_text("#curl").replace("curl", "curl --noproxy '*'", 1)
+        command = user.page.text_content("#trial-curl").replace("curl", "curl --noproxy '*'", 1)
         return json.loads(subprocess.run(command, shell=True, capture_output=True).stdout)
 
     user.follow("What if")

@@ -15,7 +15,17 @@ from tests.synthetic import loans
 
 pytestmark = pytest.mark.slow
 MARKUP = "<img src=x onerror=alert(1)>{{7*7}}'\"$(id)`id`"
-TABS = ("", "/inputs", "/validation", "/bins", "/cutoff", "/rules", "/what-if")
+TABS = (
+    "",
+    "/inputs",
+    "/validation",
+    "/bins",
+    "/cutoff",
+    "/rules",
+    "/what-if",
+    "/stress",
+    "/report",
+)
 DAY = datetime.date(2024, 1, 1)
 
 
@@ -47,6 +57,7 @@ def test_every_family_has_every_page_and_the_apis_score(server, name, family):
     assert_pages_render(server, name)
     page = server.http.get(f"/console/models/{name}/versions/1/what-if").text
     body = html.unescape(page.partition('id="curl">')[2].partition("</pre>")[0]).split("-d ")[1]
+    assert "?version" not in page.partition('id="curl">')[2].partition("</pre>")[0]
     answer = server.ask(name, "score", version=1, **json.loads(body.strip("'")))
     assert f"<dd>{answer['points']:.1f}</dd>" in page
 
@@ -87,6 +98,7 @@ def test_a_misread_file_is_read_again_without_choosing_it_again(browser, server)
         user.drop({"name": "empty.csv", "mimeType": "text/csv", "buffer": b""})
         assert "empty" in user.page.inner_text("#file-error")
         user.drop({"name": "dates.csv", "mimeType": "text/csv", "buffer": content})
+        misread = user.page.url
         user.unfold("Correct how it was read")
         user.fill("Order of dates", "whenever")
         user.press("Read it again")
@@ -94,6 +106,7 @@ def test_a_misread_file_is_read_again_without_choosing_it_again(browser, server)
         user.fill("Order of dates", "mdy")
         user.press("Read it again")
         assert "2020-03-04" in user.text
+        assert server.http.get(misread).status_code == 404
         address = user.page.url
         user.press("Delete this data set")
         assert server.http.get(address).status_code == 404
@@ -111,7 +124,7 @@ def test_names_stay_text_on_every_page_and_in_the_command(browser, server, name)
             *(data + tab for tab in ("", "/profile", "/screening")),
             *(f"{model}/{tab}" for tab in ("releases", "drift")),
             *(f"/console/{part}" for part in ("train", "audit", f"decisions/{decision}")),
-            *(f"{model}/versions/1{tab}" for tab in ("/inputs", "/bins", "/what-if")),
+            *(f"{model}/versions/1{tab}" for tab in ("/inputs", "/bins", "/what-if", "/stress")),
         ):
             user.open(path)
             assert MARKUP[:34] in user.page.text_content("main"), path
@@ -125,7 +138,7 @@ def test_names_stay_text_on_every_page_and_in_the_command(browser, server, name)
         user.follow("Bins")
         user.choose("Input", "opened")
         user.fill("Upper edge of bin 1", "2024-01-20")
-        user.press("Refit as a new version")
+        user.press("Save as a new version")
     version = expect(server.http.get(f"/v1/models/{name}/versions/2"), 200)
     assert version["scorecard"][2]["bins"][0]["label"] == "(-inf, 2024-01-20]"
 
@@ -134,7 +147,7 @@ def test_a_long_training_shows_its_progress_and_is_cancelled(browser, server, na
     dataset = server.upload(loans(40_000).write_csv().encode())
     with visiting(browser, server) as user:
         user.open(f"/console/train?dataset={dataset['id']}&model={name}")
-        user.unfold("More options")
+        user.unfold("Anything else")
         more = "Other keys of the recipe, as JSON"
         user.fill(more, '{"features": ["incme"]}')
         user.press("Train")

@@ -76,10 +76,11 @@ def restore(
     database_url: DatabaseUrl = None,
 ) -> None:
     """Fill a database, of either kind, from a backup. The service may be running."""
+    from oddsmith.registry.database import Database
     from oddsmith.workflows.governance import backups
 
     settings = read_settings(data_dir=data_dir, database_url=database_url)
-    with open_database(settings, may_create=True) as database:
+    with closing(Database(settings.database)) as database:
         counts = backups.restore(database, file, replace, settings.data_dir)
     print(f"Restored, with {_format_counts(counts)}.")
 

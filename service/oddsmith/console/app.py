@@ -13,7 +13,6 @@ from oddsmith.api.requests.responses import INTERNAL_ERROR
 from oddsmith.api.requests.routing import Running
 from oddsmith.bundle.faults import invalid_request
 from oddsmith.console import (
-    bins,
     cutoff,
     data,
     fairness,
@@ -23,10 +22,12 @@ from oddsmith.console import (
     reasons,
     records,
     rules,
+    stress,
     training,
     underwriting,
     what_if,
 )
+from oddsmith.console.bins import page as bins_page
 from oddsmith.console.entrance import safe_next_page, sign_in, sign_out
 from oddsmith.console.visits import (
     OnlyReviewsError,
@@ -131,11 +132,12 @@ def create_console(service: Service) -> ASGIApp:
         data,
         training,
         models,
-        bins,
+        bins_page,
         cutoff,
         rules,
         what_if,
         fairness,
+        stress,
         papers,
         operation,
         reasons,

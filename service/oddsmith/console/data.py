@@ -1,5 +1,6 @@
 """The first page, and the pages of data sets."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated
 
 from fastapi import Response
@@ -13,6 +14,7 @@ from oddsmith.documents.profile import Profile
 from oddsmith.documents.screening import Screening, ScreeningRequest
 from oddsmith.registry.datasets import Dataset
 from oddsmith.tables.description import ReadOptions
+from oddsmith.workflows.governance.dataset_upkeep import drop_misreading, mark_special_values
 from oddsmith.workflows.governance.erasure import delete_dataset
 from oddsmith.workflows.tasks.orders import ReadDataset, Screen
 from oddsmith.workflows.views import datasets
@@ -50,14 +52,19 @@ def get_dataset_and_profile(visit: Visit, dataset_id: str) -> tuple[Dataset, Pro
     )
 
 
-def _follow_upload(visit: Visit) -> Response | None:
-    """Starts or follows an upload. Once the file is read, redirects to its data set."""
+def _follow_upload(visit: Visit, misread: str | None = None) -> Response | None:
+    """Starts or follows an upload. Once the file is read, redirects to its data set.
+
+    `misread` is the data set that this upload corrects.
+    """
 
     def order() -> ReadDataset:
         return ReadDataset(name=visit.filename, options=read_options(visit.form))
 
     with visit.form.catching_refusals():
         if dataset := visit.run_task("work", order, Dataset):
+            if misread is not None:
+                drop_misreading(visit.service, misread, dataset, visit.caller.name)
             return go_to(f"/console/data/{dataset.id}")
     return None
 
@@ -94,7 +101,7 @@ def dataset(visit: Uploading, id: Id) -> Response:
     if visit.pressed("delete", "work"):
         delete_dataset(visit.service, id, visit.caller.name)
         return go_to("/console/data")
-    if redirect := _follow_upload(visit):
+    if redirect := _follow_upload(visit, misread=id):
         return redirect
     dataset = datasets.get_dataset(visit.service, id)
     return visit.show(
@@ -105,19 +112,63 @@ def dataset(visit: Uploading, id: Id) -> Response:
     )
 
 
+def _follow_marks(visit: Visit, dataset_id: str, profile: Profile) -> dict[str, list[float]]:
+    """The data set's special values, after any button that marks hinted codes or unmarks them."""
+    hinted = {column.name: column.sentinels for column in profile.columns if column.sentinels}
+    changes: dict[str, tuple[float, ...]] = {}
+    if visit.pressed("mark_all", "work"):
+        changes = hinted
+    elif visit.pressed("mark", "work") and (column := visit.form["mark"]) in hinted:
+        changes = {column: hinted[column]}
+    elif visit.pressed("unmark", "work"):
+        changes = {visit.form["unmark"]: ()}
+    if changes:
+        mark_special_values(visit.service, dataset_id, changes)
+    return datasets.get_special_values(visit.service, dataset_id)
+
+
+def combine_special_values(
+    by_column: Mapping[str, Sequence[float]], for_all: Sequence[float], columns: Iterable[str]
+) -> list[float] | dict[str, list[float]]:
+    """As a request has them. `for_all` are the codes of each of these `columns`."""
+    if not any(by_column.values()):
+        return list(for_all)
+    combined = {name: sorted({*for_all, *by_column.get(name, ())}) for name in columns}
+    return {name: codes for name, codes in combined.items() if codes}
+
+
 @pages.page("/console/data/{id}/profile")
 def profile(visit: Visiting, id: Id) -> Response:
     dataset, profile = get_dataset_and_profile(visit, id)
-    shown = _columns_shown(visit.form, len(profile.columns))
-    return visit.show("data/profile.html", dataset=dataset, profile=profile, shown=shown)
+    return visit.show(
+        "data/profile.html",
+        dataset=dataset,
+        profile=profile,
+        marked=_follow_marks(visit, id, profile),
+        shown=_columns_shown(visit.form, len(profile.columns)),
+    )
 
 
 @pages.page("/console/data/{id}/screening")
 def screening(visit: Visiting, id: Id) -> Response:
-    dataset, profile = get_dataset_and_profile(visit, id)
-    target, screening = choose_target(visit.form, profile), None
-    with visit.form.catching_refusals():
+    form, (dataset, profile) = visit.form, get_dataset_and_profile(visit, id)
+    target, screening, marked = (
+        choose_target(form, profile),
+        None,
+        _follow_marks(visit, id, profile),
+    )
+    numbers = [c.name for c in profile.columns if c.type == "number" and c.name != form["target"]]
+    with form.catching_refusals():
         if target.keys and visit.may("work"):
-            request = validate_document(ScreeningRequest, target.keys | {"ranges": 10})
-            screening = visit.run_study("work", Screen(dataset=id, request=request), Screening)
-    return visit.show("data/screening.html", dataset=dataset, target=target, screening=screening)
+            special = combine_special_values(marked, form.numbers("special_values"), numbers)
+            keys = target.keys | {"ranges": 10, "special_values": special}
+            order = Screen(dataset=id, request=validate_document(ScreeningRequest, keys))
+            screening = visit.run_study("work", order, Screening)
+    return visit.show(
+        "data/screening.html",
+        dataset=dataset,
+        profile=profile,
+        marked=marked,
+        target=target,
+        screening=screening,
+    )

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
-from oddsmith.errors import InvalidError, OddsmithError, Problem, quoted
+from oddsmith.errors import FieldError, InvalidError, OddsmithError, Problem, quoted
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 
@@ -83,13 +83,19 @@ class Form:
         except OddsmithError as error:
             self.problem = self.problem or error.problem
 
-    def error(self, *names: str) -> str:
-        """The messages to stand beside the field that answers for these names."""
-        errors = [
+    def _find_errors(self, names: Sequence[str]) -> list[FieldError]:
+        return [
             error
             for error in (self.problem.errors if self.problem else ())
             if any(f"{error.field}.".startswith(f"{name}.") for name in names)
         ]
+
+    def has_error(self, *names: str) -> bool:
+        return bool(self._find_errors(names))
+
+    def error(self, *names: str) -> str:
+        """The messages to stand beside the field that answers for these names."""
+        errors = self._find_errors(names)
         self._placed.update(error.field for error in errors)
         return " ".join(dict.fromkeys(_as_sentence(error.message) for error in errors))
 

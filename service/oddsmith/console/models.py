@@ -1,5 +1,6 @@
 """The pages of models and their versions."""
 
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -12,14 +13,20 @@ from oddsmith.console.forms import drop_empty
 from oddsmith.console.visits import Pages, Visit, Visiting, go_to
 from oddsmith.documents.back_test import BackTestRequest
 from oddsmith.documents.version_comparison import Comparison
-from oddsmith.registry.validations import Validation
+from oddsmith.errors import InvalidError, NotFoundError
+from oddsmith.registry.validations import NOTES, Validation, VersionNote
+from oddsmith.registry.versions import Version
+from oddsmith.reports.changes import list_changes
 from oddsmith.reports.page import report_context
+from oddsmith.workflows.governance.notes import NoteRequest, add_note
 from oddsmith.workflows.governance.promotion import change_status
 from oddsmith.workflows.tasks.orders import BackTest, Compare
 from oddsmith.workflows.views.export import ExportQuery, export_version
 from oddsmith.workflows.views.models import (
     get_model,
+    get_version,
     list_models,
+    list_studies,
     list_version_numbers,
     list_versions_between,
     resolve_version,
@@ -38,6 +45,14 @@ def version_context(visit: Visit, name: str, number: int) -> dict[str, object]:
     return report_context(gather_dossier(visit.service, name, number))
 
 
+def go_to_version(version: Version) -> Response:
+    return go_to(f"/console/models/{version.model}/versions/{version.version}")
+
+
+def list_notes(visit: Visit, name: str, number: int, limit: int = 100) -> list[VersionNote]:
+    return list_studies(visit.service, NOTES, name, number, None, limit).items
+
+
 @pages.page("/console/models")
 def models(visit: Visiting) -> Response:
     page = list_models(visit.service, visit.form.text("cursor"), 100)
@@ -52,7 +67,10 @@ def model(
     last = until or model.latest_version
     after = max(last - _VERSIONS_A_PAGE, 0)
     versions = list_versions_between(visit.service, name, after, last)
-    return visit.show("model/versions.html", model=model, versions=versions, older=after)
+    notes = {version.version: list_notes(visit, name, version.version, 1) for version in versions}
+    return visit.show(
+        "model/versions.html", model=model, versions=versions, notes=notes, older=after
+    )
 
 
 @pages.page(VERSION)
@@ -62,7 +80,23 @@ def version(visit: Visiting, name: Name, number: Resolved) -> Response:
             change_status(visit.service, name, number, "archived", visit.caller.name)
         if visit.pressed("restore", "promote"):
             change_status(visit.service, name, number, "active", visit.caller.name)
-    return visit.show("version/version.html", **version_context(visit, name, number))
+        if visit.pressed("annotate", "annotate"):
+            if not visit.form.text("text"):
+                raise InvalidError("invalid_request", "Write the note first.", "text")
+            request = validate_document(NoteRequest, {"text": visit.form["text"]})
+            add_note(visit.service, name, number, request, visit.caller.name)
+            visit.form.drop("text")
+    dossier, changes = gather_dossier(visit.service, name, number), None
+    if parent := dossier.version.parent or dossier.version.revised_from:
+        with suppress(NotFoundError):  # the parent may have been deleted
+            changes = list_changes(get_version(visit.service, name, parent), dossier.version)
+    return visit.show(
+        "version/version.html",
+        notes=list_notes(visit, name, number),
+        parent=parent,
+        changes=changes,
+        **report_context(dossier),
+    )
 
 
 @pages.page(f"{VERSION}/inputs")

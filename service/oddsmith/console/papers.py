@@ -4,8 +4,7 @@ from fastapi import Response
 
 from oddsmith.api.requests.bodies import validate_document
 from oddsmith.api.requests.routing import Name, Resolved
-from oddsmith.console.models import VERSION
-from oddsmith.console.training import go_to_version
+from oddsmith.console.models import VERSION, go_to_version
 from oddsmith.console.visits import Pages, Visiting
 from oddsmith.recipe.revision import Revision
 from oddsmith.registry.versions import Version

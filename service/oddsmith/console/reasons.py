@@ -6,8 +6,7 @@ from oddsmith.api.requests.bodies import validate_document
 from oddsmith.api.requests.routing import Name, Resolved
 from oddsmith.bundle.policy import Reasons
 from oddsmith.console.forms import Form
-from oddsmith.console.models import VERSION, version_context
-from oddsmith.console.training import go_to_version
+from oddsmith.console.models import VERSION, go_to_version, version_context
 from oddsmith.console.visits import Pages, Visiting
 from oddsmith.recipe.revision import Revision
 from oddsmith.registry.versions import Version

@@ -1,12 +1,13 @@
 """The pages of the decision log, the audit trail and keys."""
 
 import re
-from datetime import timedelta
-from typing import get_args
+from datetime import date, timedelta
+from typing import Any, get_args
 
 from fastapi import Response
 
 from oddsmith.api.requests.bodies import validate_document
+from oddsmith.api.requests.responses import decisions_response
 from oddsmith.api.requests.routing import NumericCursor
 from oddsmith.console.entrance import sign_in
 from oddsmith.console.forms import Form, drop_empty
@@ -15,9 +16,11 @@ from oddsmith.errors import InvalidError
 from oddsmith.registry.access.keys import HOLDER_PATTERN, KeyRequest, Role
 from oddsmith.registry.log.rows import Purpose
 from oddsmith.registry.schema import now
+from oddsmith.scoring.results import VERDICTS
 from oddsmith.workflows.governance import credentials, replay
 from oddsmith.workflows.live.access import Caller
 from oddsmith.workflows.views import decisions, operations
+from oddsmith.workflows.views.decision_export import export_decisions
 
 pages = Pages()
 
@@ -27,9 +30,8 @@ _DECISION_ID = "[0-9a-f]{32}"
 @pages.page("/console/decisions")
 def decision_list(visit: LookingUp) -> Response:
     form, page = visit.form, None
-    form.choice("purpose", get_args(Purpose))
     with form.catching_refusals():
-        keys = drop_empty(**{key: form.text(key) for key in ("id", "model", "purpose", "cursor")})
+        keys = _read_filter(form) | drop_empty(cursor=form.text("cursor"))
         query = validate_document(decisions.DecisionQuery, keys | {"limit": 50})
         if query.id or visit.may("read"):
             page = decisions.list_decisions(visit.service, query, visit.caller)
@@ -39,8 +41,34 @@ def decision_list(visit: LookingUp) -> Response:
             )
     troubles = operations.find_troubles(visit.service) if visit.may("read") else None
     return visit.show(
-        "records/decisions.html", page=page, purposes=get_args(Purpose), troubles=troubles
+        "records/decisions.html",
+        page=page,
+        purposes=get_args(Purpose),
+        verdicts=VERDICTS,
+        filters=drop_empty(
+            **{key: form.text(key) for key in decisions.DecisionFilter.model_fields}
+        ),
+        troubles=troubles,
     )
+
+
+@pages.get("/console/decisions.csv")
+def decision_file(visit: Visiting) -> Response:
+    query = validate_document(decisions.DecisionFilter, _read_filter(visit.form))
+    return decisions_response(export_decisions(visit.service, query, visit.caller))
+
+
+def _read_filter(form: Form) -> dict[str, Any]:
+    """The form's dates are days in UTC, and the last of them counts whole."""
+    form.choice("purpose", get_args(Purpose))
+    keys = drop_empty(**{key: form.text(key) for key in decisions.DecisionFilter.model_fields})
+    for key, days_later in (("since", 0), ("until", 1)):
+        try:
+            if key in keys:
+                keys[key] = f"{date.fromisoformat(keys[key]) + timedelta(days_later)}T00:00:00Z"
+        except (ValueError, OverflowError):
+            raise InvalidError("invalid_request", "Give a date such as 2024-03-31.", key) from None
+    return keys
 
 
 @pages.page("/console/audit")

@@ -7,8 +7,7 @@ from oddsmith.api.requests.routing import Name, Resolved
 from oddsmith.bundle.rules.rule import MOST_RULES
 from oddsmith.console.data import list_dataset_choices
 from oddsmith.console.forms import Form, drop_empty
-from oddsmith.console.models import VERSION
-from oddsmith.console.training import go_to_version
+from oddsmith.console.models import VERSION, go_to_version
 from oddsmith.console.visits import Pages, Visiting
 from oddsmith.recipe.revision import Revision
 from oddsmith.registry.versions import Version

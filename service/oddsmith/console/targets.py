@@ -35,6 +35,9 @@ def choose_target(form: Form, profile: Profile) -> TargetChoice:
         return TargetChoice([], (), {})
     values = candidates[target].top_categories or ()
     labels = [category.value for category in values]
+    for key in ("bad", "good"):  # a recipe may spell its label otherwise, as "True" or "1.0"
+        spelt = (label for label in labels if category_key(label) == category_key(form[key]))
+        form[key] = next(spelt, "")
     bad = form.choice("bad", labels, _likeliest_bad(labels))
     others = [label for label in labels if label != bad]
     good = form.choice("good", others, others[0]) if others[1:] else None

@@ -6,6 +6,7 @@ runs, its id rides along in the form, and the script posts the form again until 
 
 import time
 from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, TypeVar
@@ -18,6 +19,7 @@ from pydantic import BaseModel, TypeAdapter
 
 from oddsmith.api.requests.bodies import read_small_body, receive_file
 from oddsmith.api.requests.routing import Running
+from oddsmith.bundle.base import number_text
 from oddsmith.console.entrance import check_origin, identify_visitor
 from oddsmith.console.forms import Form
 from oddsmith.errors import ConflictError, InvalidError, NotFoundError, Problem
@@ -96,10 +98,31 @@ class Visit:
     ) -> _Result | None:
         """The result of a job that changes nothing. It runs again only if the order differs."""
         self.caller.require(permission)
-        last = self._get_job("study") if self.form["study"] else None
-        if last is None or last.payload != order.model_dump_json(exclude_unset=True):
+        if not self._holds_job("study", order):
             self.form["study"] = submit(self.service, order, self.caller.name)
         return self._follow_job("study", _STUDY_SECONDS, result)
+
+    def run_trial(
+        self, permission: Permission, order: Order, result: type[_Result]
+    ) -> _Result | None:
+        """The result of a longer study, which the button `try` starts. Another order ends it."""
+        if not self._holds_job("trial", order):
+            if not self.pressed("try", permission):
+                return None
+            self.form["trial"] = submit(self.service, order, self.caller.name)
+        return self._follow_job("trial", _TASK_SECONDS, result)
+
+    def _holds_job(self, field: str, order: Order) -> bool:
+        """Whether the job in the field is of this order. Any other is no longer wanted."""
+        with suppress(NotFoundError):
+            if self.form[field]:
+                job = self._get_job(field)
+                if job.payload == order.model_dump_json(exclude_unset=True):
+                    return True
+                if job.status in OPEN and job.kind == order.kind:
+                    self.service.queue.cancel(job.id)
+        self.form.drop(field)
+        return False
 
     def _get_job(self, field: str) -> JobRecord:
         try:
@@ -162,8 +185,14 @@ def go_to(path: str) -> RedirectResponse:
 def _templates() -> Environment:
     environment = templates("oddsmith.console")
     environment.filters["moment"] = lambda at: at.strftime("%Y-%m-%d %H:%M UTC")
+    environment.filters["tidy"] = _tidy_number
     environment.globals["assess_version"] = assess_version
     return environment
+
+
+def _tidy_number(value: float) -> str:
+    """Six digits or the cents, whichever is more, so that 0.1 + 0.2 shows as 0.3."""
+    return number_text(round(value, 2) if abs(value) >= 10_000 else float(f"{value:.6g}"))
 
 
 async def read_form(request: Request, service: Running) -> Form:

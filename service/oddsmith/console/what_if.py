@@ -66,7 +66,10 @@ def what_if(visit: Visiting, name: Name, number: Resolved) -> Response:
         curves=input_curves,
         goal=goal,
         features=subject.features,
-        curl=_curl_command(visit, loaded, subject.features),
+        curl=_write_curl(visit, name, "", {"id": "your-reference"}, subject.features),
+        trial_curl=_write_curl(
+            visit, name, f"?version={number}", {"purpose": "what_if"}, subject.features
+        ),
         **version_context(visit, name, number),
     )
 
@@ -120,13 +123,15 @@ def _seek_goal(visit: Visit, loaded: LoadedVersion, features: Mapping[str, objec
     return goal
 
 
-def _curl_command(visit: Visit, loaded: LoadedVersion, features: Mapping[str, object]) -> str:
+def _write_curl(
+    visit: Visit, model: str, query: str, keys: dict[str, str], features: Mapping[str, object]
+) -> str:
     address = own_address(visit.service, visit.request)
-    url = f"{address}/v1/models/{loaded.model}/score?version={loaded.version}"
+    url = f"{address}/v1/models/{model}/score{query}"
     whole = {
         name: int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 1e15 else x
         for name, x in features.items()
     }
-    body = json.dumps({"purpose": "what_if", "features": whole}, ensure_ascii=False)
+    body = json.dumps({**keys, "features": whole}, ensure_ascii=False)
     key = ['-H "Authorization: Bearer $ODDSMITH_KEY"'] if visit.service.keyring.is_locked else []
     return " \\\n  ".join([f"curl {shlex.quote(url)}", *key, f"-d {shlex.quote(body)}"])

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import model_validator
 
 from oddsmith.bundle.base import Frozen
-from oddsmith.errors import Notice
+from oddsmith.errors import Notice, listed, quoted
 
 Severity = Literal["red", "amber", "note"]
 SEVERITIES: tuple[Severity, ...] = ("red", "amber", "note")
@@ -79,3 +79,19 @@ def for_people(findings: Iterable[Finding]) -> tuple[Finding, ...]:
         for finding in ordered
         if (SUCCESSORS.get(finding.code), finding.field) not in stated
     )
+
+
+def gathered(findings: Iterable[Finding]) -> list[Finding]:
+    """The findings, with three or more that say the same of different columns as one."""
+    alike: dict[tuple[Severity, str], list[Finding]] = {}
+    for finding in findings:
+        remark = finding.message.removeprefix(f"{quoted(finding.field)} ")
+        alike.setdefault((finding.severity, remark), []).append(finding)
+    shown = []
+    for (_, remark), group in alike.items():
+        if len(group) < 3:
+            shown += group
+        else:
+            names = listed((finding.field for finding in group), limit=len(group))
+            shown.append(group[0].replaced(message=f"Each of {names} {remark}"))
+    return shown

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from oddsmith.bundle.base import Count, Frozen, Number
 from oddsmith.bundle.terms import BinKind
-from oddsmith.documents.summary import LeftOut, RowCounts
+from oddsmith.documents.summary import Correlations, LeftOut, RowCounts
 from oddsmith.errors import Notice
 from oddsmith.recipe.evidence import WeightKind
 from oddsmith.recipe.features import Label
@@ -76,11 +76,6 @@ class ScreenedInput(Frozen):
     variance_inflation: float | None = None
     leaks_target: bool
     bins: tuple[ScreenedBin, ...]
-
-
-class Correlations(Frozen):
-    features: tuple[str, ...]
-    matrix: tuple[tuple[float, ...], ...]
 
 
 class ClosePair(Frozen):

@@ -112,6 +112,11 @@ class Characteristic(Frozen):
         return self.replaced(axes=axes)
 
 
+class Correlations(Frozen):
+    features: tuple[str, ...]
+    matrix: tuple[tuple[float, ...], ...]
+
+
 class LeftOut(Frozen):
     column: str
     reason: str
@@ -237,6 +242,8 @@ class Summary(Frozen):
     selection: Selection | None = None
     distributions: tuple[Characteristic, ...] | None = None
     """The inputs in the reference loans, where no `scorecard` counts them."""
+    correlations: Correlations | None = None
+    """Of the weights of evidence of up to 30 inputs, the strongest first."""
     score_bands: ScoreBands | None = None
     category_shares: dict[str, tuple[float, ...]] = Field(default_factory=dict)
     """By input, the share of the reference loans in each of its categories."""
@@ -272,6 +279,12 @@ class Summary(Frozen):
         A points table that was uploaded without loans has bins, but no shares.
         """
         return tuple(table for table in self.input_tables if table.bins[0].share is not None)
+
+    @property
+    def gini(self) -> float | None:
+        """Out of sample if there is a validation, and else in-sample."""
+        figures = self.validation or self.in_sample
+        return figures.discrimination.gini if figures and figures.discrimination else None
 
     @property
     def rate_design_effect(self) -> float:

@@ -124,6 +124,18 @@ class Classification(Frozen):
     """Whether these are the decisions after the version's rules, or the cut-off's alone."""
 
 
+class ScoreBand(Frozen):
+    """A row of a strategy table: a band of points, and a cut-off at the band's risky end."""
+
+    points: float | None
+    """That end, which belongs to the band. The last band has none."""
+    share: float
+    default_rate: float | None
+    approval_rate: float
+    """If this band and all safer ones were approved."""
+    approved_default_rate: float | None
+
+
 class Performance(Frozen):
     discrimination: Discrimination | None
     """Null where the loans are all of one class."""
@@ -131,6 +143,8 @@ class Performance(Frozen):
     """Null for points that have no PD."""
     classification: Classification | None
     """Null without a cut-off."""
+    strategy_table: tuple[ScoreBand, ...] = ()
+    """The safest band first."""
 
 
 class Shift(Frozen):

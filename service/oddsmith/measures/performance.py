@@ -8,6 +8,7 @@ from oddsmith.measures.calibration import calibration
 from oddsmith.measures.discrimination import discrimination
 from oddsmith.measures.figures import Classification, Confusion, Performance
 from oddsmith.measures.scored import Scored, ratio
+from oddsmith.measures.strategy_table import tabulate_strategy
 from oddsmith.scoring.results import Ladder, ResultFinder
 
 
@@ -16,6 +17,7 @@ def performance(scored: Scored, bundle: Bundle, in_sample: bool = False) -> Perf
         discrimination=discrimination(scored),
         calibration=calibration(scored, ResultFinder(bundle), in_sample),
         classification=bundle.cutoff and classification(scored, bundle.cutoff),
+        strategy_table=tabulate_strategy(scored, bundle.scale),
     )
 
 

@@ -72,6 +72,11 @@ class Feature(Frozen):
     """The upper edges of the bins, kept as given."""
     groups: tuple[Annotated[tuple[Label, ...], Field(min_length=1)], ...] | None = None
     """The categories of each bin, kept as given."""
+    bins_fitted: StrictBool = False
+    """Whether `cuts` or `groups` came from an earlier fit on these loans, and were only kept.
+
+    The validation then finds the bins anew in each fold, so that they cannot flatter it.
+    """
     max_bins: Count | None = Field(None, ge=2, le=32)
     blank_points: BlankPoints | Joined | None = None
     """What missing values, special values and other categories earn. Without it, the recipe's."""
@@ -82,6 +87,11 @@ class Feature(Frozen):
     def edges(self) -> list[float]:
         return [float((c - EPOCH).days) if isinstance(c, date) else c for c in self.cuts or ()]
 
+    def without_fitted_bins(self) -> Self:
+        return (
+            self.replaced(cuts=None, groups=None, bins_fitted=False) if self.bins_fitted else self
+        )
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         kinds = [transform.kind for transform in self.transforms]
@@ -91,7 +101,10 @@ class Feature(Frozen):
             raise ValueError("default_rate may come only once among the transforms")
         if any(a >= b for a, b in pairwise(self.edges)):
             raise ValueError("cuts must rise, each above the one before")
-        if self.max_bins and (self.cuts is not None or self.groups is not None):
+        has_given_bins = self.cuts is not None or self.groups is not None
+        if self.bins_fitted and not has_given_bins:
+            raise ValueError("bins_fitted is about cuts or groups; give those, or leave it out")
+        if self.max_bins and has_given_bins and not self.bins_fitted:
             raise ValueError("max_bins has no effect beside cuts or groups; leave it out")
         return self
 

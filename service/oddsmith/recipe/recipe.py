@@ -7,6 +7,7 @@ from pydantic import Field, StrictBool, field_serializer
 
 from oddsmith.bundle.base import Count, Number, Probability
 from oddsmith.bundle.presets import Horizon, LongTermShare
+from oddsmith.numerics.bins.merging import Shape
 from oddsmith.recipe.evidence import RejectsSpec, WeightKind
 from oddsmith.recipe.families import BinningSpec, BoostingSpec, KnnSpec, SearchSpec, SvmSpec
 from oddsmith.recipe.features import DerivedSpec, Feature, FeatureOrName, Label, MissingRule
@@ -74,6 +75,8 @@ class RecipeOptions(PolicySpec, Safeguards):
     confidence: Annotated[Number, Field(ge=0.5, le=0.999999)] = 0.95
 
     binning: BinningSpec = BinningSpec()
+    shapes: dict[str, Shape | Literal["auto"]] | None = None
+    """By column, the `shape` of an input, without the need to list all under `features`."""
     pairs: (
         Annotated[Count, Field(ge=0, le=MOST_PAIRS)]
         | Annotated[tuple[tuple[str, str], ...], Field(max_length=MOST_PAIRS)]
@@ -135,6 +138,7 @@ class Recipe(RecipeOptions):
             features=tuple(features),
             derived=derived,
             special_values=special,
+            shapes={n: shape for n, shape in (self.shapes or {}).items() if n in names} or None,
             exclude=tuple(name for name in self.exclude if name not in unused),
             protected=tuple(name for name in self.protected if name not in unused),
             age=None if self.age in unused else self.age,

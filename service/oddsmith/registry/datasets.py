@@ -1,14 +1,24 @@
 """Stored data sets. Their rows are in `parts`."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, delete, insert, select
+import orjson
+from sqlalchemy import ColumnElement, delete, exists, insert, select, update
 
 from oddsmith.errors import NotFoundError, quoted
 from oddsmith.registry.database import Transaction
+from oddsmith.registry.jobs import OPEN
 from oddsmith.registry.parts import delete_parts
-from oddsmith.registry.schema import datasets
+from oddsmith.registry.schema import (
+    datasets,
+    fairness_studies,
+    jobs,
+    stress_tests,
+    validations,
+    versions,
+)
 from oddsmith.tables.description import TableInfo
 
 
@@ -50,6 +60,28 @@ def get_profile(transaction: Transaction, dataset_id: str) -> str:
     if profile is None:
         raise dataset_not_found(dataset_id)
     return profile
+
+
+def get_special_values(transaction: Transaction, dataset_id: str) -> dict[str, list[float]]:
+    """By column, the codes that an analyst has marked."""
+    query = select(datasets.c.special_values).where(_has_id(dataset_id))
+    marked: dict[str, list[float]] = orjson.loads(transaction.scalar(query) or "{}")
+    return marked
+
+
+def set_special_values(
+    transaction: Transaction, dataset_id: str, marked: Mapping[str, Sequence[float]]
+) -> None:
+    document = orjson.dumps(marked).decode()
+    transaction.execute(update(datasets).where(_has_id(dataset_id)).values(special_values=document))
+
+
+def is_in_use(transaction: Transaction, dataset_id: str) -> bool:
+    """Whether a version, a study or an open job names the data set."""
+    holders = (versions, validations, fairness_studies, stress_tests)
+    mentions = [table.c.document.contains(dataset_id, autoescape=True) for table in holders]
+    mentions.append(jobs.c.status.in_(OPEN) & jobs.c.payload.contains(dataset_id, autoescape=True))
+    return any(transaction.scalar(select(exists().where(mention))) for mention in mentions)
 
 
 def list_datasets(transaction: Transaction, before: str | None, limit: int) -> list[Dataset]:

@@ -21,7 +21,7 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
-REVISION = "0006"
+REVISION = "0008"
 
 metadata = MetaData(
     naming_convention={
@@ -72,6 +72,8 @@ datasets = Table(
     Column("profile", Text, nullable=False),
     Column("part_rows", Integer, nullable=False),
     Column("created_at", Moment, nullable=False),
+    # By column, the codes that an analyst has marked. The console's forms start from them.
+    Column("special_values", Text),
 )
 
 # The bytes that a job wrote: a data set's Parquet parts, or a scored file in pieces.
@@ -107,7 +109,7 @@ versions = Table(
 )
 
 
-def _studies_table(name: str) -> Table:
+def _table_of_version_documents(name: str) -> Table:
     return Table(
         name,
         metadata,
@@ -120,9 +122,10 @@ def _studies_table(name: str) -> Table:
     )
 
 
-validations = _studies_table("validations")
-fairness_studies = _studies_table("fairness_studies")
-stress_tests = _studies_table("stress_tests")
+validations = _table_of_version_documents("validations")
+fairness_studies = _table_of_version_documents("fairness_studies")
+stress_tests = _table_of_version_documents("stress_tests")
+version_notes = _table_of_version_documents("version_notes")
 
 alias_changes = Table(
     "alias_changes",

@@ -1,4 +1,4 @@
-"""The studies that are stored with a version: back-tests, fairness studies and stress tests."""
+"""What is stored with a version: back-tests, fairness studies, stress tests and notes."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -13,13 +13,22 @@ from oddsmith.documents.fairness import FairnessFigures
 from oddsmith.documents.stress import StressFigures
 from oddsmith.errors import NotFoundError, quoted
 from oddsmith.registry.database import Transaction
-from oddsmith.registry.schema import fairness_studies, stress_tests, validations
+from oddsmith.registry.schema import fairness_studies, stress_tests, validations, version_notes
 
 
-class StudyHeading(Frozen):
+class Shelved(Frozen):
     id: str
     model: str
     version: int
+
+
+class VersionNote(Shelved):
+    text: str
+    author: str
+    created_at: datetime
+
+
+class StudyHeading(Shelved):
     dataset: str
     dataset_name: str | None
     dataset_digest: str
@@ -38,7 +47,7 @@ class StressTest(StressFigures, StudyHeading):
     pass
 
 
-Study = TypeVar("Study", bound=StudyHeading)
+Study = TypeVar("Study", bound=Shelved)
 
 
 @dataclass(frozen=True)
@@ -84,3 +93,4 @@ class Shelf(Generic[Study]):
 BACK_TESTS = Shelf(validations, Validation, "validation")
 FAIRNESS_STUDIES = Shelf(fairness_studies, FairnessStudy, "fairness_study")
 STRESS_TESTS = Shelf(stress_tests, StressTest, "stress_test")
+NOTES = Shelf(version_notes, VersionNote, "note")

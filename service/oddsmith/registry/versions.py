@@ -30,6 +30,7 @@ from oddsmith.registry.schema import (
     now,
     stress_tests,
     validations,
+    version_notes,
     versions,
 )
 from oddsmith.review.version import EDITION, new_findings
@@ -67,6 +68,8 @@ class Origin(Frozen):
     authors: tuple[str, ...] = ()
     """The names of the keys that fitted or uploaded it, and that revised it since."""
     source: Source | None = None
+    parent: int | None = None
+    """The version that this one was made from, by a revision or by training again."""
     revised_from: int | None = None
     """The version whose fit this one keeps."""
     revision: dict[str, JsonValue] | None = None
@@ -274,9 +277,11 @@ def same_bundle_numbers(transaction: Transaction, name: str, number: int) -> lis
 def set_status(transaction: Transaction, name: str, number: int, status: Status) -> bool:
     """Sets the status, and returns whether it changed. Deleting empties the version's row."""
     emptied = {"bundle": "", "document": "", "held_out": None} if status == "deleted" else {}
-    for studies in (validations, fairness_studies, stress_tests) if emptied else ():
+    for documents in (
+        (validations, fairness_studies, stress_tests, version_notes) if emptied else ()
+    ):
         transaction.execute(
-            delete(studies).where(studies.c.model == name, studies.c.version == number)
+            delete(documents).where(documents.c.model == name, documents.c.version == number)
         )
     change = update(versions).where(_is_version(name, number), versions.c.status != status)
     return bool(transaction.execute(change.values(status=status, **emptied)).rowcount)

@@ -17,6 +17,8 @@ class Axis:
     low: float
     high: float
     ticks: Sequence[tuple[float, str]]
+    is_slanted: bool = False
+    """Whether its ticks are words, which are written at an angle and need more room."""
 
     @classmethod
     def around(cls, label: str, values: Iterable[float], text: Callable[[float], str]) -> "Axis":

@@ -1,6 +1,7 @@
 """The charts of the report and the console."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
@@ -11,8 +12,9 @@ from oddsmith.bundle.dates import date_text
 from oddsmith.documents.cutoffs import CutoffStudy
 from oddsmith.documents.profile import ColumnProfile
 from oddsmith.documents.screening import ScreenedBin, ScreenedInput
+from oddsmith.documents.stress import StressFigures
 from oddsmith.documents.summary import Characteristic, LearningPoint, ScorecardBin
-from oddsmith.measures.figures import Curve, Discrimination
+from oddsmith.measures.figures import Curve, Discrimination, Shift
 from oddsmith.measures.stability import AMBER_INDEX, RED_INDEX
 from oddsmith.reports.canvas import Axis, Chart
 from oddsmith.scoring.what_if.curves import InputCurve
@@ -33,7 +35,7 @@ def _curve_points(curve: Curve) -> list[tuple[float, float]]:
     return list(zip(curve.x, curve.y, strict=True))
 
 
-def _shares_chart(title: str, across: str, up: str) -> Chart:
+def _unit_square_chart(title: str, across: str, up: str) -> Chart:
     chart = Chart(title, Axis.around(across, (0, 1), _percent), Axis.around(up, (0, 1), _percent))
     chart.line("guide", [(0, 0), (1, 1)])
     return chart
@@ -43,11 +45,11 @@ def performance_charts(ranking: Discrimination, has_pds: bool) -> list[Chart]:
     default_rate = sum(band.defaults for band in ranking.gains) / sum(
         band.count for band in ranking.gains
     )
-    roc = _shares_chart("ROC", "good loans declined", "defaults declined")
+    roc = _unit_square_chart("ROC", "good loans declined", "defaults declined")
     roc.line("second", _curve_points(ranking.roc_hull))
     roc.line("first", _curve_points(ranking.roc))
     roc.legend = {"first": "model", "second": "convex hull"}
-    cap = _shares_chart("CAP", "all loans, the riskiest first", "defaults found")
+    cap = _unit_square_chart("CAP", "all loans, the riskiest first", "defaults found")
     cap.line("second", [(0, 0), (default_rate, 1), (1, 1)])
     cap.line("first", _curve_points(ranking.cap))
     cap.legend = {"first": "model", "second": "perfect"}
@@ -99,15 +101,27 @@ def learning_chart(curve: Sequence[LearningPoint]) -> Chart:
     return chart
 
 
-def input_chart(table: Characteristic | ScreenedInput) -> Chart:
-    """An input's default rate by bin. Bins go by their numbers, since labels can be long."""
+def bin_axis(name: str, labels: Sequence[str]) -> Axis:
+    """One place for each bin. A range is named by its upper edge, which is shorter."""
+    short = (
+        re.sub(r"^\(.*, (.*)\]$", r"≤ \1", re.sub(r"^\((.*), inf\)$", r"> \1", label))
+        for label in labels
+    )
+    ticks = list(enumerate(short, start=1))[:: math.ceil(len(labels) / 16)]
+    return Axis(name if len(name) < 40 else f"{name[:38]}…", 0.4, len(labels) + 0.6, ticks, True)
+
+
+def input_chart(table: Characteristic | ScreenedInput, is_numbered: bool = True) -> Chart:
+    """An input's default rate by bin. Beside a table, the bins go by their numbers in it."""
     bins = list[tuple[int, ScorecardBin | ScreenedBin]](enumerate(table.bins, start=1))
     rates = {number: row.default_rate for number, row in bins if row.default_rate is not None}
     pds = {number: pd for number, row in bins if (pd := getattr(row, "mean_pd", None)) is not None}
     sizes = {number: getattr(row, "share", row.count) or 0.0 for number, row in bins}
     ticks = [(number, str(number)) for number, _ in bins[:: math.ceil(len(bins) / 14)]]
     y = Axis.around("default rate", (0, *rates.values(), *pds.values()), _percent)
-    chart = Chart(table.feature, Axis("bin", 0.4, len(bins) + 0.6, ticks), y)
+    numbers = Axis("bin, as numbered in the table", 0.4, len(bins) + 0.6, ticks)
+    labels = bin_axis(table.feature, [row.label for row in table.bins])
+    chart = Chart(table.feature, numbers if is_numbered else labels, y)
     fullest = max(sizes.values())
     for number, size in sizes.items():
         chart.bar("mass", number - 0.4, number + 0.4, 0.6 * y.high * size / fullest)
@@ -173,6 +187,49 @@ def cutoff_charts(study: CutoffStudy) -> list[Chart]:
         chart.line("first", points)
         chart.marks("second large", [(study.chosen.approval_rate, getattr(study.chosen, key) or 0)])
     return charts
+
+
+def shares_chart(name: str, shifts: Sequence[Shift]) -> Chart:
+    """Each bin's share in training, beside its share now."""
+    y = Axis.around("share", (0, *(max(s.expected, s.actual) for s in shifts)), _percent)
+    chart = Chart(name, bin_axis(name, [shift.label for shift in shifts]), y)
+    for place, shift in enumerate(shifts, start=1):
+        chart.bar("first", place - 0.4, place, shift.expected)
+        chart.bar("second", place, place + 0.4, shift.actual)
+    chart.legend = {"first": "expected", "second": "actual"}
+    return chart
+
+
+def stress_charts(test: StressFigures) -> list[Chart]:
+    books, charts = [test.base, *test.scenarios], []
+    x = bin_axis("scenario", ["base", *(result.name for result in test.scenarios)])
+    for title, key, text in (
+        ("Mean PD", "mean_pd", _percent),
+        ("Expected loss", "expected_loss", _short_number),
+        ("Approval rate", "approval_rate", _percent),
+    ):
+        if getattr(test.base, key) is not None:
+            heights = [getattr(book, key) or 0.0 for book in books]
+            charts.append(
+                chart := Chart(
+                    title, x, Axis.around(title.lower().replace("pd", "PD"), (0, *heights), text)
+                )
+            )
+            for place, height in enumerate(heights, start=1):
+                chart.bar("second" if place > 1 else "first", place - 0.35, place + 0.35, height)
+    return charts
+
+
+def grades_chart(grades: Sequence[str], migration: Sequence[Sequence[float]]) -> Chart:
+    """The loans in each grade, in the base and under a scenario."""
+    before, after = [sum(row) for row in migration], [sum(c) for c in zip(*migration, strict=True)]
+    x = Axis("grade", 0.4, len(grades) + 0.6, list(enumerate(grades, start=1)))
+    chart = Chart("Loans by grade", x, Axis.around("loans", (0, *before, *after), _short_number))
+    for place, (then, now) in enumerate(zip(before, after, strict=True), start=1):
+        chart.bar("first", place - 0.4, place, then)
+        chart.bar("second", place, place + 0.4, now)
+    chart.legend = {"first": "base", "second": "stressed"}
+    return chart
 
 
 class _Period(Protocol):

@@ -1,6 +1,7 @@
 """Renders the report."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -78,4 +79,6 @@ def recipe_text(recipe: Recipe) -> str:
     if recipe.features is None:
         stated.pop("features", None)
     leading = {key: stated[key] for key in ("dataset", "target", "family")}
-    return json.dumps(leading | stated, ensure_ascii=False, indent=1)
+    text = json.dumps(leading | stated, ensure_ascii=False, indent=1)
+    # A list of numbers takes one line. No line break can be inside a JSON string.
+    return re.sub(r"\[\n([-+.,\deE\s]+)\]", lambda found: f"[{' '.join(found[1].split())}]", text)

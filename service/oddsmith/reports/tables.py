@@ -1,8 +1,13 @@
 """The tables that the report and the console print: a scorecard's cells, or the inputs' bins."""
 
+import math
+
 from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.policy import Scale
 from oddsmith.bundle.terms import Bounds, TableTerm
 from oddsmith.documents.summary import Characteristic, ScorecardBin, Summary
+from oddsmith.recipe.policy import ScaleSpec
+from oddsmith.recipe.recipe import Recipe
 
 
 def points_tables(bundle: Bundle, summary: Summary) -> list[Characteristic]:
@@ -43,3 +48,13 @@ def distribution_tables(summary: Summary) -> list[Characteristic]:
         counts.replaced(bins=[row for row in counts.bins if row.count])
         for counts in summary.distributions or ()
     ]
+
+
+def describe_scale(scale: Scale, recipe: Recipe | None) -> str:
+    """In the terms that it was chosen in. One that had none is stated at the usual odds of 50:1."""
+    odds = recipe.scale.odds if recipe else ScaleSpec().odds
+    base, doubling = scale.offset + scale.factor * math.log(odds), scale.factor * math.log(2)
+    return (
+        f"{round(base, 2):g} points at odds of {odds:g} good loans to 1 default, and "
+        f"{abs(doubling):.4g} {'more' if doubling > 0 else 'fewer'} each time those odds double"
+    )

@@ -8,8 +8,9 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from oddsmith.bundle.base import number_text
-from oddsmith.documents.findings import for_people
+from oddsmith.documents.findings import for_people, gathered
 from oddsmith.reports import canvas, charts
+from oddsmith.reports.tables import describe_scale
 
 
 def _figure(value: float | None, spec: str = ".3f") -> str:
@@ -68,6 +69,7 @@ def templates(*packages: str) -> Environment:
         "amount": _amount,
         "prose": _prose,
         "for_people": for_people,
+        "gathered": gathered,
     }
-    environment.globals |= {"canvas": canvas, "charts": charts, "ln2": math.log(2)}
+    environment.globals |= {"canvas": canvas, "charts": charts, "describe_scale": describe_scale}
     return environment

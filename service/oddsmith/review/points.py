@@ -97,6 +97,8 @@ def find_rewarded_blanks(view: InputView) -> Iterator[Finding]:
         if view.is_on_card
         else "set its `missing` to `median` or `refuse`, or fit a `scorecard`"
     )
+    if view.bins[safest].kind == "other" and not view.is_on_card:
+        remedy = "refer unlisted categories by a rule, or fit a `scorecard`"
     if view.is_in_trees:
         remedy = "fit with `boosting.constrained`" if is_red else "set its `missing` to `refuse`"
     message = (

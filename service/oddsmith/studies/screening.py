@@ -15,7 +15,6 @@ from oddsmith.bundle.terms import Bin
 from oddsmith.bundle.variables import Variable
 from oddsmith.documents.screening import (
     ClosePair,
-    Correlations,
     IndependenceTest,
     MeansTest,
     ScreenedBin,
@@ -23,7 +22,7 @@ from oddsmith.documents.screening import (
     Screening,
     ScreeningRequest,
 )
-from oddsmith.documents.summary import LeftOut
+from oddsmith.documents.summary import Correlations, LeftOut
 from oddsmith.errors import Notice
 from oddsmith.measures.evidence import divergence
 from oddsmith.measures.leakage import LEAK_AUC, LEAST_OF_A_CLASS

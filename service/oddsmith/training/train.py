@@ -19,6 +19,7 @@ from oddsmith.recipe.target import OutcomeSpec
 from oddsmith.review.safeguards import enforce_safeguards
 from oddsmith.review.version import review_version
 from oddsmith.scoring.results import ResultFinder
+from oddsmith.training.correlations import correlate_inputs
 from oddsmith.training.distributions import (
     describe_inputs,
     learn_category_shares,
@@ -115,6 +116,7 @@ def train(
         papers=recipe.papers,
         safeguards=recipe.safeguards,
     )
+    summary = summary.replaced(correlations=correlate_inputs(applicants, bundle, summary))
     if recipe.rejects:
         accepted_only = select_and_fit(FAMILIES[recipe.family], sample, recipe, max_terms).bundle
         accepted_only = calibrate(accepted_only, recipe, lambda: applicants, Remarks())
@@ -204,6 +206,10 @@ def learner(recipe: Recipe, max_terms: int, revised: Trained | None = None) -> L
     plan = RevisionPlan(scale=True, calibration=revised is None)
 
     def learn(sample: Sample) -> Bundle:
+        if any(feature.bins_fitted for feature in sample.features):
+            sample = replace(
+                sample, features=tuple(f.without_fitted_bins() for f in sample.features)
+            )
         bundle = fit_recipe(sample, recipe, max_terms).bundle
         if revised:
             bundle = bundle.replaced(calibration=revised.bundle.calibration)

@@ -17,7 +17,8 @@ ROLES = ("scorer", "analyst", "approver", "admin", "underwriter")
 def allowed(method, path):
     """The roles' rights as the manual states them, apart from the code's own table."""
     if re.search(
-        r"/(score|score-batch|marginal-effects|scenarios|goal-seek|invocations)$|^/v2|^/v1/jobs",
+        r"/(score|score-batch|marginal-effects|scenarios|pd-table|goal-seek|invocations)$"
+        r"|^/v2|^/v1/jobs",
         path,
     ):
         return set(ROLES) - {"underwriter"}
@@ -31,7 +32,7 @@ def allowed(method, path):
         method == "delete" and path.endswith(("/decisions", "{ref}"))
     ):
         return {"admin"}
-    if method == "get" or path.endswith("/replay"):
+    if method == "get" or path.endswith(("/replay", "/notes")):
         return {"analyst", "approver", "admin"}
     return {"approver" if re.search("/aliases/|/archive", path) else "analyst", "admin"}
 

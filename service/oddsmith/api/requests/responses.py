@@ -1,11 +1,11 @@
 """Answers as JSON or as files, and RFC 9457 problem documents for every kind of failure."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, StreamingResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
@@ -34,6 +34,11 @@ def json_response(answer: object) -> Response:
 def export_response(export: Export) -> Response:
     headers = {"Content-Disposition": f'attachment; filename="{export.filename}"'}
     return Response(export.content, headers=headers, media_type=export.media_type)
+
+
+def decisions_response(pieces: Iterable[bytes]) -> StreamingResponse:
+    headers = {"Content-Disposition": 'attachment; filename="decisions.csv"'}
+    return StreamingResponse(pieces, headers=headers, media_type="text/csv; charset=utf-8")
 
 
 _SELF_CONTAINED = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}

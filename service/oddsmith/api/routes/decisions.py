@@ -8,6 +8,7 @@ from pydantic import Field
 
 from oddsmith.api.requests.bodies import FILE_BODY, receive_file
 from oddsmith.api.requests.permissions import needs
+from oddsmith.api.requests.responses import decisions_response
 from oddsmith.api.requests.routing import (
     Calling,
     IdempotencyKey,
@@ -33,8 +34,8 @@ from oddsmith.workflows.tasks.monitoring_figures import (
     start_of_day,
 )
 from oddsmith.workflows.tasks.orders import Monitor, PostOutcomes
-from oddsmith.workflows.views import decisions
-from oddsmith.workflows.views.decisions import DecisionQuery, Reference
+from oddsmith.workflows.views import decision_export, decisions
+from oddsmith.workflows.views.decisions import DecisionFilter, DecisionQuery, Reference
 from oddsmith.workflows.views.models import get_model, resolve_version
 from oddsmith.workflows.views.paging import Page
 
@@ -76,6 +77,19 @@ def list_decisions(
 ) -> Page[LoggedDecision]:
     """Newest first. An underwriter must give an `id`."""
     return decisions.list_decisions(service, query, call.caller)
+
+
+@router.get(
+    "/v1/decisions.csv",
+    response_class=Response,
+    responses={200: {"description": "A row for each decision.", "content": {"text/csv": {}}}},
+)
+@needs("read")
+def export_decisions(
+    service: Running, call: Calling, query: Annotated[DecisionFilter, Query()]
+) -> Response:
+    """All the decisions that match, newest first."""
+    return decisions_response(decision_export.export_decisions(service, query, call.caller))
 
 
 @router.get("/v1/decisions/{id}")

@@ -21,7 +21,10 @@ from oddsmith.api.routes.jobs import DEFAULT_WAIT, STILL_RUNNING, Wait, answer_c
 from oddsmith.recipe.recipe import Recipe
 from oddsmith.recipe.revision import Revision
 from oddsmith.registry.aliases import AliasChange
+from oddsmith.registry.validations import NOTES, VersionNote
 from oddsmith.registry.versions import Model, Version
+from oddsmith.workflows.governance import notes
+from oddsmith.workflows.governance.notes import NoteRequest
 from oddsmith.workflows.governance.promotion import (
     Moved,
     Promotion,
@@ -49,11 +52,15 @@ async def train_model(
     call: Calling,
     name: Name,
     recipe: Recipe,
+    parent: Annotated[
+        int | None, Query(ge=1, lt=2**31, description="The version that the recipe was made from.")
+    ] = None,
     wait: Wait = DEFAULT_WAIT,
     key: IdempotencyKey = None,
 ) -> Response:
     """Fits a recipe, and stores the result as the model's next version. It does not go live."""
-    return await run_job(service, call, Train(model=name, recipe=recipe), wait, key, NEW_VERSION)
+    order = Train(model=name, recipe=recipe, parent=parent)
+    return await run_job(service, call, order, wait, key, NEW_VERSION)
 
 
 @router.get("/v1/models")
@@ -111,6 +118,24 @@ async def revise_version(
     """Makes the model's next version from this one, with the same fit and another policy."""
     order = Revise(model=name, version=version, revision=revision)
     return await run_job(service, call, order, wait, key, NEW_VERSION)
+
+
+@router.post("/v1/models/{name}/versions/{ref}/notes", status_code=201)
+@needs("annotate")
+def add_note(
+    service: Running, call: Calling, name: Name, version: Resolved, request: NoteRequest
+) -> VersionNote:
+    """Adds a note to a version, which stays as it is."""
+    return notes.add_note(service, name, version, request, call.caller.name)
+
+
+@router.get("/v1/models/{name}/versions/{ref}/notes")
+@needs("read")
+def list_notes(
+    service: Running, name: Name, version: Resolved, cursor: Cursor = None, limit: Limit = 100
+) -> Page[VersionNote]:
+    """Newest first."""
+    return models.list_studies(service, NOTES, name, version, cursor, limit)
 
 
 @router.put("/v1/models/{name}/versions/{ref}/archive", status_code=204)

@@ -1,5 +1,6 @@
 // Posts forms in the background, and patches the page with the server's answer.
 // A form marked data-live is posted as one types; one that holds data-pending, until its job ends.
+// What is typed in a form marked data-draft is kept in the tab until it is saved or discarded.
 "use strict";
 
 let request = null; // the latest; an answer to an earlier one is stale
@@ -8,16 +9,42 @@ let timer = null;
 let heldFile = null; // the last file chosen, to be read again with other options
 let shownPath = location.pathname + location.search;
 
-function post(form, { button = null, changed = null } = {}) {
+// Storage may be full or switched off. The page then works as before, without drafts.
+const drafts = {
+  get: () => attempt(() => sessionStorage.getItem(shownPath)),
+  drop: () => attempt(() => sessionStorage.removeItem(shownPath)),
+  keep(form, changed = null) {
+    if (!form.hasAttribute("data-draft")) return;
+    const data = new URLSearchParams(new FormData(form));
+    for (const job of ["task", "study"]) data.delete(job);
+    if (changed) data.set("changed", changed);
+    attempt(() => sessionStorage.setItem(shownPath, data));
+  },
+};
+
+function attempt(action) {
+  try {
+    return action();
+  } catch {
+    return null;
+  }
+}
+
+function restoreDraft() {
+  const [form, draft] = [document.querySelector("form[data-draft]"), drafts.get()];
+  if (form && draft) post(form, { draft: new URLSearchParams(draft) });
+}
+
+function post(form, { button = null, changed = null, draft = null } = {}) {
   clearTimeout(timer);
   request?.abort();
-  const data = new FormData(form, button);
+  const data = draft ?? new FormData(form, button);
   if (changed) data.set("changed", changed);
   const sendsFile = button?.name === "start" && data.get("file")?.name;
   if (!sendsFile) data.delete("file");
 
   const sent = (request = new XMLHttpRequest());
-  isPressed = Boolean(button);
+  isPressed = Boolean(button || draft);
   sent.open("POST", form.getAttribute("action") ?? location.pathname);
   sent.responseType = "document";
   const sending = form.querySelector(".sending");
@@ -29,7 +56,7 @@ function post(form, { button = null, changed = null } = {}) {
     if (sent !== request) return;
     [request, isPressed] = [null, false];
     form.removeAttribute("aria-busy");
-    if (sent.response?.querySelector("main")) return show(sent, form, button);
+    if (sent.response?.querySelector("main")) return show(sent, form, button, Boolean(draft));
     if (sending) sending.hidden = true;
     // Figures that no longer follow the form must not look as if they did.
     document.querySelector("#offline").hidden = false;
@@ -40,19 +67,25 @@ function post(form, { button = null, changed = null } = {}) {
   sent.send(sendsFile ? data : new URLSearchParams(data));
 }
 
-function show({ response, responseURL }, form, button) {
+function show({ response, responseURL }, form, button, isRestored) {
   const url = new URL(responseURL);
   const hasMoved = url.pathname !== location.pathname;
   document.title = response.title;
   if (hasMoved) {
+    // The work was saved, unless the session has ended. After signing out, no draft may stay.
+    if (form.action.endsWith("/sign-out")) attempt(() => sessionStorage.clear());
+    else if (!url.pathname.endsWith("/sign-in")) drafts.drop();
     history.pushState(null, "", url);
     shownPath = url.pathname + url.search;
     document.body.replaceWith(response.body);
     scrollTo(0, 0);
     document.querySelector("h1")?.focus();
+    restoreDraft();
   } else {
     const wasAsked = button || form.querySelector("[data-pending]");
-    patch(document.body, response.body, !button);
+    response.querySelector("#restored").hidden &&= !isRestored && document.querySelector("#restored").hidden;
+    patch(document.body, response.body, !button && !isRestored);
+    if (form.isConnected && (button || drafts.get())) drafts.keep(form);
     const fault = document.querySelector("[aria-invalid=true], .alert:not(:empty, [hidden])");
     fault?.closest("details")?.setAttribute("open", "");
     if (wasAsked) fault?.focus();
@@ -113,6 +146,7 @@ addEventListener("input", function typed(event) {
     heldFile = files[0];
     if (form.matches(".drop")) form.requestSubmit(form.querySelector("[name=start]"));
   }
+  if (form) drafts.keep(form, name);
   if (!form?.hasAttribute("data-live")) return;
   clearTimeout(timer);
   if (isPressed) return void (timer = setTimeout(typed, 50, event));
@@ -124,6 +158,7 @@ addEventListener("input", function typed(event) {
 });
 
 addEventListener("click", async ({ target }) => {
+  if (target.id === "discard") return drafts.drop(), location.reload();
   if (!target.dataset?.copy) return;
   const source = document.getElementById(target.dataset.copy);
   getSelection().selectAllChildren(source);
@@ -133,4 +168,4 @@ addEventListener("click", async ({ target }) => {
 
 addEventListener("popstate", () => shownPath !== location.pathname + location.search && location.reload());
 addEventListener("resize", () => request || settle());
-addEventListener("DOMContentLoaded", settle);
+addEventListener("DOMContentLoaded", () => (settle(), restoreDraft()));

@@ -79,6 +79,17 @@ class LoggedDecision(Frozen):
         )
 
     @property
+    def score(self) -> dict[str, Any]:
+        """The answer for the applicant as they are, also where a what-if went on to change them."""
+        result: dict[str, Any] = self.result
+        return result.get("base") or ({"pd": result["base_pd"]} if "base_pd" in result else result)
+
+    @property
+    def reasons(self) -> list[str | dict[str, Any]]:
+        """A scored file logs their codes alone."""
+        return self.score.get("reasons") or []
+
+    @property
     def is_application(self) -> bool:
         """Whether it may have decided an application, as no what-if or shadow score does."""
         return self.purpose not in ("what_if", "shadow")

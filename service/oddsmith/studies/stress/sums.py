@@ -13,13 +13,14 @@ from oddsmith.measures.one_factor import basel_correlation, conditional_pds
 from oddsmith.numerics.parts import total
 from oddsmith.scoring.batch import score_columns
 from oddsmith.scoring.rules import RuleBook
+from oddsmith.scoring.terms.compiled import range_positions
 from oddsmith.scoring.what_if.portfolio import Changes, Portfolio
 from oddsmith.studies.stress.book import Book, BookReader
 from oddsmith.studies.stress.saturation import SaturationFinder
 from oddsmith.tables.table import Table
 from oddsmith.training.samples.for_model import LoanReader
 
-_BLOCK_ROWS = 65_536
+_BLOCK_ROWS = 16_384
 
 
 @dataclass(frozen=True)
@@ -142,7 +143,8 @@ class StressRunner:
         return _State(changed, book.weights * has_score, pds, points, exposures, losses)
 
     def _grade(self, state: _State) -> IntArray:
-        return self._evaluator.results.grades.many(state.pds, state.points)
+        ladder = self._evaluator.results.grades
+        return range_positions(ladder.bounds, -state.points if ladder.by_points else state.pds)
 
     def _sum_scenario(
         self, block: _Block, base: _State, grades: IntArray, stress: Stress

@@ -56,6 +56,8 @@ def prepare(table: PartedTable, recipe: Recipe) -> Prepared:
     outcomes = read_target(table, OutcomeSpec.of(recipe))
     _check_names(table, recipe)
     features, left_out, surveys = _features(table, recipe)
+    if shapes := recipe.shapes:
+        features = tuple(f.replaced(shape=f.shape or shapes.get(f.column)) for f in features)
     derived_specs = {spec.name: spec for spec in recipe.derived}
     rules = {f.column: f.missing for f in features if f.missing is not None}
     names = [f.column for f in features] + [name for names in recipe.products for name in names]
@@ -202,6 +204,7 @@ def _check_names(table: PartedTable, recipe: Recipe) -> None:
     inputs += [(name, f"pairs.{i}") for i, names in enumerate(recipe.named_pairs) for name in names]
     mentioned = [(name, "exclude") for name in recipe.exclude]
     mentioned += [(name, "protected") for name in recipe.protected]
+    mentioned += [(name, "shapes") for name in recipe.shapes or ()]
     mentioned += [(recipe.age, "age")] if recipe.age is not None else []
     mentioned += [
         (table.info(name, "categorical").name, "categorical") for name in recipe.categorical

@@ -31,22 +31,34 @@ def back_up(database: Database, path: Path) -> dict[str, int]:
 
 
 def restore(database: Database, path: Path, replace: bool, scratch: Path) -> dict[str, int]:
-    """Restores a backup in one transaction. An older one is migrated as a copy in `scratch`."""
+    """Restores a backup in one transaction. An older one is migrated as a copy in `scratch`.
+
+    The database is migrated too, but only once nothing is left to refuse.
+    """
     with _draft(scratch) as draft:
         shutil.copyfile(path, draft)
         with closing(Database.of_file(draft)) as copy:
             _check_backup(copy, path)
             migrate(copy)
+            with database.read() as transaction:
+                _is_in_use(transaction, may_be=replace)
+            migrate(database)
             with copy.read() as origin, _restoring(database) as target:
-                if not audit.last_hash(target):
-                    return replace_everything(origin, target)
-                if not replace:
-                    detail = (
-                        "The database is in use, and a restore deletes all that it holds. Back it "
-                        "up and add --replace, or restore into an empty one."
-                    )
-                    raise ConflictError("database_not_empty", detail)
-                return _replace_in_use(origin, target)
+                if _is_in_use(target, may_be=replace):
+                    return _replace_in_use(origin, target)
+                return replace_everything(origin, target)
+
+
+def _is_in_use(transaction: Transaction, may_be: bool) -> bool:
+    """Whether anything was ever done in the database. Unless it `may_be`, that is refused."""
+    is_in_use = revision_of(transaction) is not None and bool(audit.last_hash(transaction))
+    if is_in_use and not may_be:
+        detail = (
+            "The database is in use, and a restore deletes all that it holds. Back it up and add "
+            "--replace, or restore into an empty one."
+        )
+        raise ConflictError("database_not_empty", detail)
+    return is_in_use
 
 
 @contextmanager

@@ -51,9 +51,7 @@ def replay_decision(service: Service, decision_id: str) -> Replay:
 
 def compare_with_log(loaded: LoadedVersion, decision: LoggedDecision) -> Replay:
     """Scores a logged applicant again. A what-if's changes to the applicant are left out."""
-    result: Any = decision.result
-    result = result.get("base") or ({"pd": result["base_pd"]} if "base_pd" in result else result)
-    logged = _comparable(result)
+    logged = _comparable(decision.score)
     try:
         replayed = _comparable(loaded.scorer.score(decision.features))
     except InvalidError as error:

@@ -18,14 +18,14 @@ from oddsmith.settings import Settings
 
 # `look_up` reads single decisions and the referrals, and `notify` a decision's notice.
 Permission = Literal[
-    "score", "notify", "look_up", "review", "read", "work", "promote", "administer"
+    "score", "notify", "look_up", "review", "read", "annotate", "work", "promote", "administer"
 ]
 # From the least role to the greatest.
 PERMISSIONS: dict[Role, frozenset[Permission]] = {
     "underwriter": frozenset({"notify", "look_up", "review"}),
     "scorer": frozenset({"score", "notify"}),
-    "analyst": frozenset({"score", "notify", "look_up", "read", "work"}),
-    "approver": frozenset({"score", "notify", "look_up", "read", "promote"}),
+    "analyst": frozenset({"score", "notify", "look_up", "read", "annotate", "work"}),
+    "approver": frozenset({"score", "notify", "look_up", "read", "annotate", "promote"}),
     "admin": frozenset(get_args(Permission)),
 }
 

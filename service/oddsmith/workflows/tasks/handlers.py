@@ -5,6 +5,8 @@ from typing import TypeVar
 
 from oddsmith.jobs.attempt import Attempt, Handler, serve_attempts
 from oddsmith.workflows.tasks import (
+    card_edits,
+    cutoffs,
     datasets,
     monitoring,
     orders,
@@ -31,8 +33,9 @@ HANDLERS = dict(
         _handler(orders.BackTest, studies.validate_version),
         _handler(orders.StudyFairness, studies.study_fairness),
         _handler(orders.RunStressTest, studies.run_stress_test),
-        _handler(orders.StudyCutoffs, studies.study_cutoffs),
-        _handler(orders.TryBins, studies.count_bins),
+        _handler(orders.StudyCutoffs, cutoffs.study_cutoffs),
+        _handler(orders.TryBins, card_edits.count_bins),
+        _handler(orders.EditCard, card_edits.edit_card),
         _handler(orders.Compare, studies.compare_versions),
         _handler(orders.CompareFamilies, studies.compare_families),
         _handler(orders.Monitor, monitoring.monitor),

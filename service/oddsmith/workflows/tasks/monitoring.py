@@ -18,6 +18,7 @@ from oddsmith.registry.log.reviews import Reviewed, Ruling, last_rulings
 from oddsmith.registry.versions import Version, get_bundle, get_version
 from oddsmith.reports.lights import STABILITY
 from oddsmith.scoring.evaluator import Evaluator
+from oddsmith.studies.score_shift import ScoreShiftFinder
 from oddsmith.training.distributions import compare_with_training
 from oddsmith.workflows.live.digests import LiveDigester, LiveTotals, digest_shadows
 from oddsmith.workflows.tasks.challengers import compare_shadows
@@ -48,6 +49,7 @@ class _Monitored(NamedTuple):
     version: Version
     bundle: Bundle
     digester: LiveDigester
+    score_shifts: ScoreShiftFinder
 
 
 def monitor(attempt: Attempt, order: Monitor) -> None:
@@ -73,12 +75,16 @@ def monitor(attempt: Attempt, order: Monitor) -> None:
     by_version: dict[int, Counter[Fate]] = defaultdict(Counter)
     for (version, _), in_period in fates.items():
         by_version[version] += in_period
+    latest_starts = dict(iter(totals))  # the periods are in order, so each version's last stays
     monitoring = Monitoring(
         model=order.model,
         since=order.since,
         until=order.until,
         periods=tuple(
-            _judge_period(load(key[0]), key[1], totals[key], fates[key]) for key in totals
+            _judge_period(
+                load(key[0]), key[1], totals[key], fates[key], key in latest_starts.items()
+            )
+            for key in totals
         ),
         challengers=tuple(
             pair for pair in pairs if order.version in (None, pair.production, pair.challenger)
@@ -93,7 +99,9 @@ def _load_version(transaction: Transaction, model: str, number: int) -> _Monitor
         get_bundle(transaction, model, number),
         get_version(transaction, model, number),
     )
-    return _Monitored(version, bundle, LiveDigester(Evaluator(bundle), version))
+    evaluator = Evaluator(bundle)
+    digester = LiveDigester(evaluator, version)
+    return _Monitored(version, bundle, digester, ScoreShiftFinder(evaluator, version))
 
 
 def _period_start(days_since_1970: int, order: Monitor) -> date:
@@ -132,11 +140,13 @@ def _count_fates(
 
 
 def _judge_period(
-    monitored: _Monitored, start: date, totals: LiveTotals, fates: Counter[Fate]
+    monitored: _Monitored, start: date, totals: LiveTotals, fates: Counter[Fate], with_bins: bool
 ) -> PeriodHealth:
     bundle, volume = monitored.bundle, totals.volume
     drift = compare_with_training(totals.spread, bundle, monitored.version)
     indices = {shift.feature: shift.psi for shift in drift.inputs} if drift else {}
+    bins = {shift.feature: shift.bins for shift in drift.inputs} if drift and with_bins else {}
+    points_shifts = monitored.score_shifts.shifts(totals.spread)
     inputs = tuple(
         InputHealth(
             feature=name,
@@ -144,6 +154,8 @@ def _judge_period(
             unseen_rate=totals.unseen[name] / volume if name in totals.unseen else None,
             psi=indices.get(name),
             status=_status(indices.get(name), volume),
+            points_shift=points_shifts.get(name),
+            bins=bins.get(name, ()),
         )
         for name, missing in totals.missing.items()
     )
@@ -160,6 +172,7 @@ def _judge_period(
         psi=psi,
         status=_status(max(psi or 0.0, *indices.values()) if indices else psi, volume),
         inputs=inputs,
+        score_status=_status(psi, volume),
     )
 
 

@@ -7,6 +7,7 @@ from pydantic import AwareDatetime, Field
 
 from oddsmith.bundle.base import Frozen
 from oddsmith.errors import Notice
+from oddsmith.measures.figures import Shift
 from oddsmith.registry.datasets import Dataset
 from oddsmith.registry.schema import now
 
@@ -24,6 +25,10 @@ class InputHealth(Frozen):
     """Of a category."""
     psi: float | None
     status: Status
+    points_shift: float | None = None
+    """How far the mean score moved since training, by this input's shares alone."""
+    bins: tuple[Shift, ...] = ()
+    """The expected and the actual shares. Only a version's latest period has them."""
 
 
 class PeriodHealth(Frozen):
@@ -43,6 +48,8 @@ class PeriodHealth(Frozen):
     status: Status
     """The worst of the score's and the inputs'."""
     inputs: tuple[InputHealth, ...]
+    score_status: Status | None = None
+    """Of the score alone."""
 
 
 class ShadowComparison(Frozen):

@@ -51,6 +51,7 @@ class Train(Order):
     kind = "training"
     model: str
     recipe: Recipe
+    parent: int | None = None
 
 
 class UploadModel(Order):
@@ -102,6 +103,18 @@ class TryBins(Order):
     kind = "bins"
     recipe: Recipe
     feature: Feature
+
+
+class EditCard(Order):
+    """Refits a version by another recipe, or sets some of its points, or both in that order."""
+
+    kind = "card_edit"
+    model: str
+    version: int
+    recipe: Recipe | None
+    revision: Revision | None
+    is_trial: bool
+    """A trial stores nothing."""
 
 
 class Compare(Order):

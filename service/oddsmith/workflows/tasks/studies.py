@@ -1,30 +1,31 @@
 """The jobs that judge versions: back-tests, stress tests, comparisons and other studies."""
 
 from itertools import combinations
-from typing import Literal
 
 from oddsmith.bundle.base import Frozen
 from oddsmith.bundle.model import Bundle
-from oddsmith.documents.cutoffs import CutoffStudy
 from oddsmith.documents.version_comparison import Comparison
-from oddsmith.errors import InvalidError, Notice
+from oddsmith.errors import Notice
 from oddsmith.jobs.attempt import Attempt
-from oddsmith.measures.cutoffs import Cutoffs
 from oddsmith.registry import audit
 from oddsmith.registry.database import Transaction
 from oddsmith.registry.datasets import Dataset
 from oddsmith.registry.schema import now
-from oddsmith.registry.validations import BACK_TESTS, FAIRNESS_STUDIES, STRESS_TESTS, Shelf, Study
-from oddsmith.registry.versions import Version, get_bundle, get_held_out, get_version
+from oddsmith.registry.validations import (
+    BACK_TESTS,
+    FAIRNESS_STUDIES,
+    STRESS_TESTS,
+    Shelf,
+    Study,
+    StudyHeading,
+)
+from oddsmith.registry.versions import Version, get_bundle, get_version
 from oddsmith.scoring.results import ResultFinder
 from oddsmith.studies.back_test import back_test, was_fitted_on
-from oddsmith.studies.bin_trial import try_bins
 from oddsmith.studies.fairness.study import study_groups
 from oddsmith.studies.family_comparison import hold_contest
 from oddsmith.studies.stress.study import stress_test
 from oddsmith.studies.version_comparison import ComparedVersion, compare_pair, measure_version
-from oddsmith.training.out_of_sample import rescale_held_out
-from oddsmith.training.reject_inference import all_applicants
 from oddsmith.training.samples.for_model import read_loans
 from oddsmith.training.vetting.repeats import allow_for_copies
 from oddsmith.workflows.tasks.datasets import open_dataset
@@ -33,19 +34,17 @@ from oddsmith.workflows.tasks.orders import (
     Compare,
     CompareFamilies,
     RunStressTest,
-    StudyCutoffs,
     StudyFairness,
-    TryBins,
 )
 
 
-def _load_version(attempt: Attempt, model: str, number: int) -> tuple[Version, Bundle]:
+def load_version(attempt: Attempt, model: str, number: int) -> tuple[Version, Bundle]:
     with attempt.database.read() as transaction:
         return get_version(transaction, model, number), get_bundle(transaction, model, number)
 
 
 def validate_version(attempt: Attempt, order: BackTest) -> None:
-    version, bundle = _load_version(attempt, order.model, order.version)
+    version, bundle = load_version(attempt, order.model, order.version)
     dataset, table = open_dataset(attempt, order.request.dataset)
     attempt.progress(0.3, "scoring")
     in_sample = version.was_trained_on(dataset)
@@ -57,7 +56,7 @@ def validate_version(attempt: Attempt, order: BackTest) -> None:
 
 
 def study_fairness(attempt: Attempt, order: StudyFairness) -> None:
-    version, bundle = _load_version(attempt, order.model, order.version)
+    version, bundle = load_version(attempt, order.model, order.version)
     request = order.request
     dataset, table = open_dataset(attempt, request.dataset)
     attempt.progress(0.3, "scoring")
@@ -74,7 +73,7 @@ def study_fairness(attempt: Attempt, order: StudyFairness) -> None:
 
 
 def run_stress_test(attempt: Attempt, order: RunStressTest) -> None:
-    version, bundle = _load_version(attempt, order.model, order.version)
+    version, bundle = load_version(attempt, order.model, order.version)
     dataset, table = open_dataset(attempt, order.request.dataset)
     figures = stress_test(table, bundle, order.request, attempt.stage("scoring", 0.05, 0.95))
     _shelve(attempt, STRESS_TESTS, version, dataset, figures)
@@ -84,8 +83,7 @@ def _shelve(
     attempt: Attempt, shelf: Shelf[Study], version: Version, dataset: Dataset, figures: Frozen
 ) -> None:
     """Ends the job by storing its figures as a study of the version."""
-    study = shelf.document(
-        **dict(figures),
+    heading = StudyHeading(
         id=attempt.job.id,
         model=version.model,
         version=version.version,
@@ -94,6 +92,7 @@ def _shelve(
         dataset_digest=dataset.digest,
         created_at=now(),
     )
+    study = shelf.document(**dict(figures), **dict(heading))
 
     def store(transaction: Transaction) -> Study:
         shelf.add(transaction, study)
@@ -105,59 +104,6 @@ def _shelve(
     attempt.finish(store)
 
 
-def study_cutoffs(attempt: Attempt, order: StudyCutoffs) -> None:
-    version, bundle = _load_version(attempt, order.model, order.version)
-    ResultFinder(bundle).require_pd()
-    request, notices = order.request, list[Notice]()
-    with attempt.database.read() as transaction:
-        held_out = get_held_out(transaction, order.model, order.version)
-    basis: Literal["held_out", "in_sample", "dataset"] = "held_out"
-    # Held-out scores are of accepted loans alone, and a cut-off is for all applicants.
-    if request.dataset is None and held_out is not None and not version.reject_inference:
-        scored = rescale_held_out(held_out, bundle, version)
-        if bundle.rules:
-            message = "Held-out scores know nothing of the rules. For those too, give a `dataset`."
-            notices.append(Notice("before_rules", "dataset", message))
-    elif dataset_id := request.dataset or (version.recipe and version.recipe.dataset):
-        dataset, table = open_dataset(attempt, dataset_id)
-        basis = "in_sample" if version.was_trained_on(dataset) else "dataset"
-        spec, doubts = request.fill_from_recipe(
-            version.recipe_as_taken(table.names), basis == "in_sample", table.names
-        )
-        loans = read_loans(table, [bundle], spec)
-        (sample,), notices = loans.samples, doubts + loans.notices
-        scored = all_applicants(sample, bundle).scored(bundle)
-    else:
-        detail = "This version has no loans of its own to try cut-offs on. Give `dataset`."
-        raise InvalidError("dataset_needed", detail, "dataset")
-
-    scored.require_both_classes("A study of cut-offs")
-    if bundle.is_recalibrated:
-        scored = scored.as_expected()
-        message = (
-            "The version is calibrated to another default rate, so its PDs stand for outcomes."
-        )
-        notices.append(Notice("calibrated_rates", "average_default_rate", message))
-    cutoffs = Cutoffs(scored, request, request.pd)
-    study = CutoffStudy(
-        model=version.model,
-        version=version.version,
-        basis=basis,
-        cutoff=cutoffs.cutoff,
-        chosen=cutoffs.strategy(cutoffs.threshold, bundle.scale),
-        strategy=cutoffs.strategies(bundle.scale),
-        referrals=cutoffs.referrals(),
-        warnings=tuple(notices),
-    )
-    attempt.finish(lambda _: study)
-
-
-def count_bins(attempt: Attempt, order: TryBins) -> None:
-    _, table = open_dataset(attempt, order.recipe.dataset)
-    tried = try_bins(table, order.recipe, order.feature)
-    attempt.finish(lambda _: tried)
-
-
 def compare_families(attempt: Attempt, order: CompareFamilies) -> None:
     _, table = open_dataset(attempt, order.request.dataset)
     contest = hold_contest(table, order.request, attempt.settings.max_terms, attempt.progress)
@@ -165,7 +111,7 @@ def compare_families(attempt: Attempt, order: CompareFamilies) -> None:
 
 
 def compare_versions(attempt: Attempt, order: Compare) -> None:
-    loaded = [_load_version(attempt, model, number) for model, number in order.versions]
+    loaded = [load_version(attempt, model, number) for model, number in order.versions]
     dataset, table = open_dataset(attempt, order.request.dataset, attempt.frugal_runner)
     attempt.progress(0.3, "scoring")
     for _, bundle in loaded:

@@ -25,6 +25,7 @@ from oddsmith.registry.versions import (
     get_bundle,
     get_held_out,
     get_version,
+    resolve,
 )
 from oddsmith.review.sentinels import find_undeclared_codes
 from oddsmith.training.adopt import adopt_upload
@@ -40,13 +41,21 @@ from oddsmith.workflows.tasks.orders import Revise, Train, UploadModel
 
 
 def train_version(attempt: Attempt, order: Train) -> None:
+    if order.parent is not None:
+        with attempt.database.read() as transaction:
+            resolve(transaction, order.model, order.parent)
+    trained, origin = fit_stored_data(attempt, order.recipe)
+    store_version(attempt, order.model, trained, origin.replaced(parent=order.parent))
+
+
+def fit_stored_data(attempt: Attempt, recipe: Recipe) -> tuple[Trained, Origin]:
     attempt.progress(0.02, "loading the data")
-    dataset, table = open_dataset(attempt, order.recipe.dataset)
+    dataset, table = open_dataset(attempt, recipe.dataset)
     with attempt.database.read() as transaction:
         profile = Profile.model_validate_json(get_profile(transaction, dataset.id))
-    trained = train(table, order.recipe, attempt.settings.max_terms, attempt.progress)
-    origin = Origin(recipe=order.recipe, dataset_digest=dataset.digest)
-    _store(attempt, order.model, trained, origin, find_undeclared_codes(profile, trained.bundle))
+    trained = train(table, recipe, attempt.settings.max_terms, attempt.progress)
+    origin = Origin(recipe=recipe, dataset_digest=dataset.digest)
+    return trained.checked(find_undeclared_codes(profile, trained.bundle)), origin
 
 
 def upload_version(attempt: Attempt, order: UploadModel) -> None:
@@ -83,13 +92,8 @@ def upload_version(attempt: Attempt, order: UploadModel) -> None:
         checks_passed=len(checks),
         reading=imported.reading,
     )
-    _store(
-        attempt,
-        order.model,
-        trained,
-        Origin(recipe=None, dataset_digest=None, source=source),
-        notices,
-    )
+    origin = Origin(recipe=None, dataset_digest=None, source=source)
+    store_version(attempt, order.model, trained.checked(notices), origin)
 
 
 def _known_columns(table: PartedTable) -> KnownColumns:
@@ -101,11 +105,23 @@ def _known_columns(table: PartedTable) -> KnownColumns:
 
 
 def revise_version(attempt: Attempt, order: Revise) -> None:
+    old, version = load_trained(attempt, order.model, order.version)
+    store_version(attempt, order.model, *revise_stored(attempt, old, version, order.revision))
+
+
+def load_trained(attempt: Attempt, model: str, number: int) -> tuple[Trained, Version]:
     with attempt.database.read() as transaction:
-        version = get_version(transaction, order.model, order.version)
-        bundle = get_bundle(transaction, order.model, order.version)
-        old = Trained(bundle, version, get_held_out(transaction, order.model, order.version))
-    recipe, revision, notices = version.recipe, order.revision, list[Notice]()
+        version, bundle = (
+            get_version(transaction, model, number),
+            get_bundle(transaction, model, number),
+        )
+        return Trained(bundle, version, get_held_out(transaction, model, number)), version
+
+
+def revise_stored(
+    attempt: Attempt, old: Trained, version: Version, revision: Revision
+) -> tuple[Trained, Origin]:
+    bundle, recipe, notices = old.bundle, version.recipe, list[Notice]()
 
     @cache
     def training() -> PartedTable | None:
@@ -143,10 +159,11 @@ def revise_version(attempt: Attempt, order: Revise) -> None:
         dataset_digest=version.dataset_digest,
         authors=version.authors,
         source=version.source,
+        parent=version.version,
         revised_from=version.version,
         revision=revision.model_dump(mode="json", exclude_unset=True),
     )
-    _store(attempt, order.model, revised, origin, notices)
+    return revised.checked(notices), origin
 
 
 def _read_named_loans(
@@ -165,15 +182,14 @@ def _read_named_loans(
     return loans.samples[0]
 
 
-def _store(
-    attempt: Attempt, model: str, trained: Trained, origin: Origin, notices: list[Notice]
-) -> None:
-    summary = trained.checked(notices).summary
+def store_version(attempt: Attempt, model: str, trained: Trained, origin: Origin) -> None:
     actor = attempt.job.owner
     origin = origin.replaced(authors=tuple(dict.fromkeys((*origin.authors, actor))))
 
     def store(transaction: Transaction) -> Version:
-        version = add_version(transaction, model, trained.bundle, origin, summary, trained.held_out)
+        version = add_version(
+            transaction, model, trained.bundle, origin, trained.summary, trained.held_out
+        )
         details = version.model_dump(
             include={"version", "digest", "dataset_digest", "revised_from"}
         )

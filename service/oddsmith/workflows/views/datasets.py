@@ -39,3 +39,8 @@ def list_rows(service: Service, dataset_id: str, offset: int, limit: int) -> Pag
     frame = Table.from_parts(parts, stored.dataset.columns).frame
     rows = frame.slice(skipped_rows, limit + 1).to_dicts()
     return Page[dict[str, Any]].of(rows, limit, lambda _: offset + limit)
+
+
+def get_special_values(service: Service, dataset_id: str) -> dict[str, list[float]]:
+    with service.database.read() as transaction:
+        return datasets.get_special_values(transaction, dataset_id)

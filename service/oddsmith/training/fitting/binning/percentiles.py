@@ -21,6 +21,9 @@ def percentile_bins(sample: Sample, variable: Variable, ranges: int) -> list[Bin
     values = sample.values(variable)
     if (edges := values.distinct_if_few(ranges)) is None:
         edges = np.unique(values.quantiles(np.arange(1, ranges + 1) / ranges))
+        if variable.spread and variable.spread.resolution == 1:
+            # Between whole numbers, 83 parts the same loans as 83.10000000000036.
+            edges = np.unique(np.floor(edges))
     return range_bins(variable, edges[:-1].tolist())
 
 

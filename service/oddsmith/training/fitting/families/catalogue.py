@@ -45,9 +45,9 @@ _DESIGN = frozenset({"transforms", "reference"})
 _PRODUCTS = _DESIGN | {"products", "quadratic"}
 _REGRESSION = _INFERENCE | _PRODUCTS | {"intercept", "penalty", "rejects"}
 _BY_LOGIT = partial(build_candidate_design, "logit")
-_BINNING = frozenset(
-    {"binning", "shape", "cuts", "groups", "max_bins", "blank_points", "special_points", "rejects"}
-)
+_SHAPES = frozenset({"shape", "shapes"})
+_BINS = frozenset({"cuts", "groups", "bins_fitted", "max_bins"})
+_BINNING = _SHAPES | _BINS | {"binning", "blank_points", "special_points", "rejects"}
 
 FAMILIES: dict[FamilyName, Family] = {
     "logit": Family(partial(fit_regression, "logit"), _BY_LOGIT, _REGRESSION),
@@ -63,7 +63,7 @@ FAMILIES: dict[FamilyName, Family] = {
     "discriminant": Family(fit_discriminant, _BY_LOGIT, _PRODUCTS | {"preset"}, preset_inputs),
     "knn": Family(fit_knn, _BY_LOGIT, _DESIGN | {"knn"}),
     "svm": Family(fit_svm, _BY_LOGIT, _DESIGN | {"svm"}),
-    "boosted": Family(fit_boosted, candidate_evidence, frozenset({"boosting", "shape", "rejects"})),
+    "boosted": Family(fit_boosted, candidate_evidence, _SHAPES | {"boosting", "rejects"}),
     "merton": Family(
         fit_merton, _BY_LOGIT, frozenset({"horizon", "long_term_share"}), lambda _: MERTON_INPUTS
     ),
