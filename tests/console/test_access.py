@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from oddsmith.workflows.demo import synthetic_loans
-from tests.server import Governed, Server, expect
+from tests.server import Governed, Server, expect, until
 
 pytestmark = pytest.mark.slow
 
@@ -142,3 +142,14 @@ def test_it_can_be_turned_off(tmp_path):
     with Server(tmp_path, console=False) as server:
         for path in ("/", "/console/data", "/console/static/console.js"):
             assert expect(server.http.get(path), 404)["code"] == "route_not_found"
+
+
+def test_an_approver_tries_a_cutoff_and_writes_a_note_but_saves_no_version(governed):
+    client, version = (
+        signed_in(governed, "committee", "approver"),
+        "/console/models/loans/versions/1",
+    )
+    form = {"changed": "points", "points": 540, "missed_default_cost": 5, "false_alarm_cost": 1}
+    until(lambda: "Strategy table" in client.post(f"{version}/cutoff", data=form).text)
+    assert client.post(f"{version}/cutoff", data=form | {"start": ""}).status_code == 403
+    assert "Too strict" in client.post(version, data={"annotate": "", "text": "Too strict"}).text

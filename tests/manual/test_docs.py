@@ -1,4 +1,4 @@
-"""The manual is true. Its blocks marked `sh` run here; those marked `bash` set things up."""
+"""The manual is true. Its `sh` and `python` blocks run here; those of `bash` set things up."""
 
 import os
 import re
@@ -17,8 +17,8 @@ from tests.server import Server
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 
 
-def commands(page):
-    return "".join(re.findall(r"^```sh\n(.*?)^```", PAGES[page].read_text(), re.M | re.S))
+def commands(page, language="sh"):
+    return "".join(re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(), re.M | re.S))
 
 
 @pytest.fixture(scope="module")
@@ -53,12 +53,33 @@ def test_the_commands_of_a_page_work_on_the_demo(demo, page):
         assert 0 < float(re.search(r'"pd":([^,]+),', result.stdout)[1]) < 1
 
 
+@pytest.mark.slow
+def test_the_python_page_goes_from_a_frame_to_a_live_model(demo):
+    script = commands("python.md", "python").replace("http://localhost:8000", demo.url)
+    result = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=demo.folder,
+        env=demo.environment,
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
+    assert "approve 0.09" in result.stdout
+    assert demo.http.get("/v1/models/from-notebook").json()["aliases"] == {"production": 1}
+
+
 @pytest.mark.parametrize(
     ("page", "schema"), [("settings.md", Settings), ("recipes.md", Recipe), ("recipes.md", Feature)]
 )
 def test_every_setting_and_recipe_key_is_documented(page, schema):
     text = PAGES[page].read_text()
     assert [key for key in schema.model_fields if f"`{key}`" not in text] == []
+
+
+def test_the_readme_lists_every_page():
+    assert [page for page in PAGES if f"(docs/{page}" not in PAGES["README.md"].read_text()] == [
+        "README.md"
+    ]
 
 
 def test_links_between_pages_lead_somewhere():

@@ -66,6 +66,7 @@ def test_a_regression_has_coefficients_and_shows_names_as_text():
     assert model.coefficients.filter(term="usage")["z"].item() > 2
     page = model._repr_html_()
     assert "&lt;b&gt;age" in page and "<b>" not in page and "<svg" in page and "Gini" in page
+    assert "& { --ink" in page and ":root" not in page
 
 
 @pytest.mark.parametrize(
@@ -112,8 +113,9 @@ def test_cross_validation_and_a_grid_search_take_frames_and_nested_keys():
 
 def test_named_classes_need_bad_and_keep_their_order():
     labels = np.where(Y == 1, "bad", "good")
-    with pytest.raises(ValueError, match="`bad` must name"):
-        oddsmith.Classifier("logit").fit(X, labels)
+    for unclear in (labels, Y + 1):
+        with pytest.raises(ValueError, match="`bad` must name"):
+            oddsmith.Classifier("logit").fit(X, unclear)
     named = oddsmith.Classifier("logit", bad="bad").fit(X, labels).predict_proba(X)
     assert named[:, ::-1] == pytest.approx(oddsmith.Classifier("logit").fit(X, Y).predict_proba(X))
 
@@ -133,3 +135,21 @@ def test_each_part_loads_only_what_it_needs(code, absent):
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert set(absent.split()).isdisjoint(loaded.stdout.split())
+
+
+def test_a_row_scores_as_in_its_frame_whatever_pandas_holds_it_as():
+    frame = pd.DataFrame(
+        {
+            "usage": FRAME["usage"].round(1).astype("float32"),
+            "region": FRAME["region"].str.encode("utf-8"),
+            "held": pd.to_timedelta(FRAME["age"], unit="D"),
+            "band": (FRAME["age"] // 20).astype("category"),
+            "default": Y,
+        }
+    )
+    inputs = ["usage", "region", "held", "band"]
+    model = oddsmith.fit(frame, "default", selection={"keep": inputs}, validation=None)
+    one_by_one = [model.score(frame.iloc[row])["pd"] for row in range(60)]
+    assert one_by_one == pytest.approx(model.score_frame(frame.head(60))["pd"].tolist())
+    assert "north" in str(model.points_table["bin"].to_list()) and "b'" not in model._repr_html_()
+    assert [f["field"] for f in model.findings if f["code"] == "numeric_category"] == ["band"]

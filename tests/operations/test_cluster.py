@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 from distributed import Client
 
+import oddsmith
 from tests.server import Server, expect, free_port, until
 from tests.synthetic import assert_alike
 
@@ -92,6 +93,17 @@ def test_the_cluster_fits_validates_and_scores_as_one_machine_does(servers, data
             [timeless(version), timeless(tested), pl.read_csv(file.content)["pd"].to_list()]
         )
     assert len(found[1][2]) == 20_000
+    assert_alike(*found, rel=1e-9)
+
+
+def test_the_cluster_runs_a_stress_test_as_one_machine_does(servers, datasets):
+    scenarios, found = [{"name": "bad", "multiply": {"debt": 1.5}, "shock": {"z": -2}}], []
+    for server, dataset in zip(servers, datasets, strict=True):
+        server.train("stressed", dataset, features=FEATURES, validation=None, cutoff={"pd": 0.3})
+        client, request = oddsmith.Client(server.url), {"exposure": "debt", "segment": "region"}
+        test = client.stress_test("stressed", dataset, scenarios, 1, **request)
+        found.append([test["base"], test["scenarios"], test["warnings"]])
+    assert found[1][0]["loans"] == 20_000
     assert_alike(*found, rel=1e-9)
 
 

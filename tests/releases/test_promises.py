@@ -3,6 +3,8 @@
 import copy
 import json
 import lzma
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -170,3 +172,12 @@ def test_the_guard_tells_a_break_from_an_addition(name, place, value, found):
         parent[key] = value
     breaks = interface.breaks(CURRENT[name], changed)
     assert any(found in each for each in breaks) if found else breaks == []
+
+
+def test_a_refused_restore_leaves_an_older_database_as_its_release_needs_it(tmp_path):
+    for name in ("backup.db", "in-use.db"):
+        (tmp_path / name).write_bytes(stored(RELEASES[0], "sqlite.db"))
+    server = Server(tmp_path, database_url=f"sqlite:///{tmp_path / 'in-use.db'}")
+    assert "is in use" in server.cli("restore", "backup.db").stderr
+    with closing(sqlite3.connect(tmp_path / "in-use.db")) as database:
+        assert database.execute("SELECT * FROM alembic_version").fetchall() == [("0001",)]

@@ -8,6 +8,7 @@ from scipy.stats import norm
 from oddsmith.documents.stress import StressRequest
 from oddsmith.measures.one_factor import basel_correlation, conditional_pds
 from oddsmith.notebook import Model
+from oddsmith.scoring.scorer import Scorer
 from oddsmith.studies.stress.study import stress_test
 from oddsmith.training.samples.dataset import PartedTable
 from tests.scoring.models import DATA, POLICY, RECIPES, model
@@ -203,3 +204,23 @@ def test_missing_amounts_and_lost_scores_are_never_silent():
 def test_a_faulty_request_is_refused_by_name(request_keys, code, mention):
     with refused(code, mention):
         run(model("plain")[0], **{"scenarios": []} | request_keys)
+
+
+def test_a_shock_without_correlation_moves_nobody_who_stands_on_the_cutoff():
+    scorer, _ = fit(DATA, family="woe", scale={"whole": True}, cutoff={"points": 520})
+    assert 520 in Model(scorer.bundle).score_frame(DATA)["points"]
+    test = run(scorer, [{"name": "", "shock": {"z": -3, "correlation": 0}}], DATA)
+    assert test.scenarios[0].approval_rate == test.base.approval_rate
+
+
+def test_what_a_stress_test_cannot_tell_is_said():
+    scenario = {"name": "", "set": {"lost": 45}, "add": {"age": 9}, "shock": {"z": -2}}
+    scorer = model("linear")[0]
+    assert {"amount_clipped", "shock_ineffective"} <= set(
+        codes(run(scorer, [scenario], lgd="lost").warnings)
+    )
+    unranged = scorer.bundle.replaced(
+        inputs=[spec.replaced(spread=None) for spec in scorer.bundle.inputs]
+    )
+    test = run(Scorer(unranged), [scenario], lgd="lost")
+    assert test.scenarios[0].outside_range_share is None and "range_unknown" in codes(test.warnings)

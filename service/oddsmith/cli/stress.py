@@ -57,7 +57,9 @@ def stress(
     as_json: AsJson = False,
 ) -> None:
     """Show what scenarios or a bad year would do to the loans in a file."""
-    listed = list(read_json(scenarios, "scenarios").get("scenarios") or ()) if scenarios else []
+    listed = read_json(scenarios, "scenarios").get("scenarios") if scenarios else []
+    if not isinstance(listed, list):
+        raise InvalidError("invalid_json", f"{scenarios} must hold a list of scenarios.")
     if correlation is not None and shock is None:
         raise InvalidError("invalid_request", "--correlation belongs to a shock. Add --shock Z.")
     changes = omit_unset(
@@ -106,7 +108,11 @@ def _format_book(book: Document) -> tuple[str, ...]:
 def _print_totals(test: Document) -> None:
     limits = ("outside_range_share", "last_bin_share")
     rows = (
-        (result["name"], *_format_book(result), *(f"{result[key]:.1%}" for key in limits))
+        (
+            result["name"],
+            *_format_book(result),
+            *(format_figure(result[key], ".1%") for key in limits),
+        )
         for result in test["scenarios"]
     )
     headings = ("scenario", *_HEADINGS, "out of range", "into last bin")

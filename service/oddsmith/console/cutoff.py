@@ -33,6 +33,7 @@ _UNITS = ("pd", "points")
 def cutoff(visit: Visiting, name: Name, number: Resolved) -> Response:
     dossier = gather_dossier(visit.service, name, number)
     version, form, study = dossier.version, visit.form, None
+    visit.pressed("start", "work")  # an approver may try a cut-off, and is refused at saving
     live = get_model(visit.service, name).aliases.get(PRODUCTION)
     if visit.request.method == "GET":
         _fill_from_version(version, form)

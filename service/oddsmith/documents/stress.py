@@ -82,8 +82,8 @@ class ChangeEffect(StressDelta):
 class Saturation(Frozen):
     """The shares of the loans that a scenario takes to where the model can say no more."""
 
-    outside_range_share: float
-    """Pushed outside the range of the training data."""
+    outside_range_share: float | None
+    """Pushed outside the range of the training data. Null if the version does not know that."""
     last_bin_share: float
     """Pushed into the lowest or the highest bin, beyond which the score no longer moves."""
     stuck_share: float

@@ -65,11 +65,13 @@ class Classifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         frame, labels, recipe = _as_frame(X), column_or_1d(y), dict(self._recipe)
         if len(labels) != frame.height:
             raise ValueError(f"`X` has {counted(frame.height, 'row')}, and `y` {len(labels)}.")
-        classes, bad = np.unique(labels), recipe.pop("bad", 1)
+        classes = np.unique(labels)
+        # Of the labels 1 and 2, either may be the default.
+        bad = recipe.pop("bad", 1 if classes.tolist() in ([0, 1], [-1, 1]) else None)
         if len(classes) != 2 or bad not in classes.tolist():
             raise ValueError(
                 f"`y` holds {listed(classes)}. It needs two classes, and `bad` must name the "
-                "default unless that is 1 or true."
+                "default unless they are 0 and 1, or false and true."
             )
         inputs, target = frame.columns, _choose_free_name("outcome", frame)
         frame = frame.with_columns(pl.Series(target, np.asarray(labels == bad, float)))

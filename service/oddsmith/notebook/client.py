@@ -1,6 +1,5 @@
 """The client of a running service, for notebooks, programs and the command line."""
 
-import json
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -8,7 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from oddsmith.notebook.connection import Connection, Document, Form, route
+from oddsmith.errors import InvalidError
+from oddsmith.notebook.connection import Connection, Document, Form, encode_json, route
 
 Ref = int | str
 """A version's number, an alias, or `latest`."""
@@ -48,6 +48,9 @@ class Client(Connection):
         `checks` is a file of applicants with the author's results. `data` holds loans, from which
         the version learns its reasons' baseline and the shares that monitoring expects.
         """
+        if not (isinstance(source, str | PathLike) or hasattr(type(source), "score_frame")):
+            detail = f"A {type(source).__name__} cannot be sent. Save it, and give the file's path."
+            raise InvalidError("invalid_model", detail, "source")
         if data is not None:
             options["dataset"] = self._dataset_id(data)
         with _as_file(source) as path:
@@ -125,7 +128,7 @@ class Client(Connection):
         **options: object,
     ) -> Document:
         """Saves the scored file, and describes it. Without `output`, it goes by its `filename`."""
-        query = options | {"version": version, "scenarios": scenarios and json.dumps(scenarios)}
+        query = options | {"version": version, "scenarios": scenarios and encode_json(scenarios)}
         job = self.run(route("models", model, "score-batch"), Path(file), **query)
         scored: Document = job["result"]
         self.download(route("jobs", job["id"], "file"), output or Path(scored["filename"]).name)
@@ -175,7 +178,7 @@ def _as_file(source: Any) -> Iterator[Path]:
         yield Path(source)
         return
     with tempfile.TemporaryDirectory() as folder:
-        if hasattr(type(source), "save"):
+        if hasattr(type(source), "score_frame"):
             source.save(path := Path(folder, "model.json"))
         else:
             from oddsmith.notebook.frames import write_frame  # it loads Polars

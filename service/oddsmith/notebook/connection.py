@@ -76,7 +76,7 @@ class Connection:
 
     def call(self, method: str, path: str, body: object = None, **query: object) -> Document:
         """The JSON answer of any route that is no job."""
-        content = None if body is None else _encode(body)
+        content = None if body is None else encode_json(body)
         return self._exchange(method, path, query, lambda: {"content": content}, _read_json)
 
     def list_all(self, path: str) -> list[Document]:
@@ -112,7 +112,7 @@ class Connection:
                     return {"content": read_chunks(body, body.stat().st_size)}
                 if isinstance(body, Form):
                     return {"files": {k: (f.name, f.read_bytes()) for k, f in body.files.items()}}
-                return {"content": _encode(body)}
+                return {"content": encode_json(body)}
 
             job_id = self._exchange(
                 "POST", path, query | {"wait": 0}, make_content, _read_job_id, uuid.uuid4().hex
@@ -178,7 +178,7 @@ class Connection:
         raise error
 
 
-def _encode(body: object) -> str:
+def encode_json(body: object) -> str:
     """JSON, in which NumPy's and pandas' values are plain, and NaN is null."""
     try:
         return json.dumps(body, allow_nan=False)

@@ -36,6 +36,7 @@ _NO_NAME = re.compile(r"|Unnamed: \d+|_duplicated_\d+")
 class FrameReader:
     def __init__(self, frame: Any, inputs: Sequence[Input]) -> None:
         self._inputs = inputs
+        frame = frame.collect() if isinstance(frame, pl.LazyFrame) else frame
         headers = [str(label) for label in frame.columns]
         self._names = match_columns(headers, inputs)
         for name in self._names.values():
@@ -135,11 +136,13 @@ def write_frame(frame: Any, path: Path) -> None:
 
 def to_polars(column: Any) -> pl.Series:
     """A column of any frame, without Python objects. Polars' own conversion would need PyArrow."""
-    if isinstance(column, pl.Series) and column.dtype != pl.Object:
+    if isinstance(column, pl.Series) and column.dtype not in (pl.Object, pl.Duration, pl.Binary):
         return column
     values = np.asarray(column)
     if values.dtype.kind in "fiub":
         return pl.Series(values)
+    if values.dtype.kind == "m":
+        return pl.Series(values / np.timedelta64(1, "D"))
     if values.dtype.kind == "M":
         return pl.Series(values.astype("datetime64[D]"))
     cells = [cell if type(cell) is str else cell_text(as_json_value(cell)) for cell in values]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any, TypeVar
 
@@ -17,11 +17,21 @@ _Request = TypeVar("_Request", bound=BaseModel)
 
 
 def as_json_value(value: Any) -> Any:
-    """A mapping becomes a dict, a date its ISO text, and any kind of missing value None."""
+    """A mapping becomes a dict, a date its ISO text, a duration days, and a missing value None."""
+    if hasattr(value, "items") and hasattr(value, "dtype"):  # a row of pandas would widen float32
+        return dict(zip(value.index, as_json_value(value.to_numpy()), strict=True))
     if hasattr(value, "items"):
         return {key: as_json_value(member) for key, member in value.items()}
-    if isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim):
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
         return [as_json_value(member) for member in value]
+    if isinstance(
+        value, np.float32 | np.float16
+    ):  # through text, so that 0.3 stays on an edge at 0.3
+        value = float(str(value))
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, timedelta | np.timedelta64):
+        value = np.timedelta64(value) / np.timedelta64(1, "D")
     if isinstance(value, np.datetime64):
         value = value.astype("datetime64[D]")
     if isinstance(value, np.generic):

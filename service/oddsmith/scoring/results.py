@@ -49,6 +49,7 @@ class ResultFinder:
 
         # A table in whole points sums the printed points themselves, so that nothing is rounded.
         self._sums_points = scale.whole and bundle.points_add_up
+        self._is_whole = scale.whole
         self._rounds = scale.whole and not self._sums_points
         self.terms: tuple[Term, ...] = bundle.terms
         self.slope = calibration.slope
@@ -101,8 +102,10 @@ class ResultFinder:
         """The points that the scale gives to these PDs."""
         with np.errstate(divide="ignore"):
             log_odds = np.log(pds) - np.log1p(-pds)
-        points: FloatArray = np.clip(self._offset - self._factor * log_odds, self._low, self._high)
-        return points
+        # Rounding, if only of the last digits, keeps a PD that is on a cut-off on its side.
+        digits = 0 if self._is_whole else 9
+        points: FloatArray = np.round(self._offset - self._factor * log_odds, digits)
+        return np.clip(points, self._low, self._high)
 
     def judge(self, score: float, warnings: list[Notice]) -> None:
         if self.clips and not 0 <= score <= 1:

@@ -76,6 +76,7 @@ def back_test(
         discrimination=figures.discrimination,
         calibration=figures.calibration if bundle.link else None,
         classification=figures.classification,
+        strategy_table=figures.strategy_table,
         in_sample=in_sample,
         outcome=spec.replaced(weight_kind=sample.weight_kind),
         rows=len(sample),

@@ -79,6 +79,7 @@ def estimate_out_of_sample(
         discrimination=figures.discrimination,
         calibration=figures.calibration,
         classification=figures.classification,
+        strategy_table=figures.strategy_table,
         method=spec.method,
         rows=trial.rows,
         defaults=trial.defaults,

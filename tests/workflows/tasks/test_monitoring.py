@@ -4,6 +4,7 @@ import polars as pl
 from pytest import approx
 from sklearn.metrics import roc_auc_score
 
+from tests.served_loans import DATA
 from tests.server import expect, until
 from tests.synthetic import applicants, codes, loans
 
@@ -137,3 +138,28 @@ def test_a_points_table_that_has_seen_no_loans_is_monitored_without_stability(se
     score(server, name, LATER.select("age"))
     (period,) = until(lambda: monitoring(server, name)["periods"])
     assert (period["volume"], period["psi"]) == (len(LATER), None)
+
+
+def test_the_inputs_shifts_add_up_to_that_of_a_cards_mean_score(server, dataset, name):
+    server.train(name, dataset, family="scorecard", validation=None)
+    server.promote(name, 1)
+    then = score(server, name, DATA, purpose="trial")["points"].mean()
+    now = score(server, name, DATA.with_columns(pl.col("usage") ** 0.5))["points"].mean()
+    (period,) = monitoring(server, name)["periods"]
+    inputs = {each["feature"]: each for each in period["inputs"]}
+    assert inputs["usage"]["points_shift"] == approx(now - then) and now < then - 3
+    assert sum(each["points_shift"] for each in inputs.values()) == approx(now - then)
+    assert inputs["usage"]["bins"][-1]["actual"] > inputs["usage"]["bins"][-1]["expected"]
+    assert (period["score_status"], period["status"]) == ("green", "red")
+
+
+def test_a_regressions_shift_is_estimated(server, dataset, name):
+    server.train(name, dataset, validation=None)
+    server.promote(name, 1)
+    then = score(server, name, DATA, purpose="trial")["points"].mean()
+    now = score(server, name, DATA.with_columns(pl.col("usage") ** 0.5))["points"].mean()
+    shifts = {
+        e["feature"]: e["points_shift"] for e in monitoring(server, name)["periods"][0]["inputs"]
+    }
+    assert shifts.pop("usage") == approx(now - then, rel=0.2)
+    assert list(shifts.values()) == approx([0] * len(shifts), abs=1e-9)

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import Query, Response
+from fastapi.concurrency import run_in_threadpool
 
 from oddsmith.api.requests.permissions import needs
 from oddsmith.api.requests.routing import (
@@ -59,6 +60,8 @@ async def train_model(
     key: IdempotencyKey = None,
 ) -> Response:
     """Fits a recipe, and stores the result as the model's next version. It does not go live."""
+    if parent is not None:
+        await run_in_threadpool(models.resolve_version, service, name, parent)
     order = Train(model=name, recipe=recipe, parent=parent)
     return await run_job(service, call, order, wait, key, NEW_VERSION)
 

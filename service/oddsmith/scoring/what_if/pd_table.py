@@ -8,7 +8,7 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from oddsmith.bundle.base import FloatArray, Frozen
-from oddsmith.errors import InvalidError, Notice, counted
+from oddsmith.errors import InvalidError, Notice, counted, quoted
 from oddsmith.scoring.batch import score_columns
 from oddsmith.scoring.results import VERDICTS, Verdict
 from oddsmith.scoring.rules import final_verdicts
@@ -91,6 +91,9 @@ def _read_side(
     reader = scorer.reader.inputs[slot]
     if side.values is None:
         chosen = _choose_values(scorer, values, slot)
+        if len(chosen) < 2:
+            detail = f"The version knows no range of {quoted(side.feature)}. Give its `values`."
+            raise InvalidError("invalid_request", detail, f"{field}.values")
         shown = [reader.spec.shown(value) for value in chosen]
         return {"feature": side.feature, "values": shown}, np.array(chosen)
     try:

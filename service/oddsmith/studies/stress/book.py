@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oddsmith.bundle.base import FloatArray, IntArray
+from oddsmith.bundle.base import BoolArray, FloatArray, IntArray
 from oddsmith.bundle.variables import Input
 from oddsmith.documents.stress import MOST_SEGMENTS, StressRequest
 from oddsmith.errors import InvalidError, quoted
@@ -27,12 +27,18 @@ class Amount:
 
     def after(self, changes: Changes) -> FloatArray:
         """The amounts under a scenario, from 0 to the highest. One that is unknown counts as 0."""
-        values = self.values
-        if self.spec:
-            if change := changes.get(self.spec.name):
-                values = change.apply(values)
-            values = np.nan_to_num(self.spec.ordinary(values))
-        return np.clip(values, 0, self.highest)
+        return np.clip(np.nan_to_num(self._change(changes)), 0, self.highest)
+
+    def find_unusable(self, changes: Changes) -> BoolArray:
+        """The rows in which `after` has to put another amount."""
+        values = self._change(changes)
+        return ~((values >= 0) & (values <= self.highest))
+
+    def _change(self, changes: Changes) -> FloatArray:
+        if self.spec is None:
+            return self.values
+        change = changes.get(self.spec.name)
+        return self.spec.ordinary(change.apply(self.values) if change else self.values)
 
 
 @dataclass(frozen=True)
@@ -47,11 +53,18 @@ class Book:
 
     def count_gaps(self) -> Counter[str]:
         """For each column of amounts, the rows in which it is missing, special or negative."""
+        amounts = (self.exposure, self.lgd)
+        return Counter({a.spec.name: int(a.find_unusable({}).sum()) for a in amounts if a.spec})
+
+    def count_new_gaps(self, changes: Changes) -> Counter[str]:
+        """For each column of amounts, the rows in which the changes take it out of its range."""
         return Counter(
             {
-                amount.spec.name: int((~(amount.spec.ordinary(amount.values) >= 0)).sum())
+                amount.spec.name: int(
+                    (amount.find_unusable(changes) & ~amount.find_unusable({})).sum()
+                )
                 for amount in (self.exposure, self.lgd)
-                if amount.spec
+                if amount.spec and amount.spec.name in changes
             }
         )
 

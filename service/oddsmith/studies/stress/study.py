@@ -1,11 +1,13 @@
 """Version + portfolio + scenarios -> a stress test."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import asdict
 
 import numpy as np
 
 from oddsmith.bundle.base import FloatArray
 from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.variables import Variable
 from oddsmith.documents.findings import Finding, worst_first
 from oddsmith.documents.stress import (
     BookFigures,
@@ -21,6 +23,7 @@ from oddsmith.documents.stress import (
 )
 from oddsmith.errors import InvalidError, Notice, counted, quoted
 from oddsmith.numerics.parts import total
+from oddsmith.scoring.results import CLIPPED
 from oddsmith.scoring.what_if.portfolio import read_changes
 from oddsmith.studies.stress.book import BookReader
 from oddsmith.studies.stress.sums import BookSums, PortfolioSums, ScenarioSums, Stress, StressRunner
@@ -54,7 +57,12 @@ def stress_test(
             yield part_sums
 
     sums = total(sums_of_parts())
-    notices = [*table.caveats, *loans.doubts, *_describe_rows(sums)]
+    # Here even a rule that is left out is more than a note, as it moves the approval rates.
+    doubts = (
+        Finding(**asdict(doubt), severity="amber") if doubt.field == "rules" else doubt
+        for doubt in loans.doubts
+    )
+    notices = [*table.caveats, *doubts, *_describe_rows(sums)]
     if not sums.base.loans.any():
         cause = next(iter(+sums.rows_by_refusal), "Every weight is 0.")
         raise InvalidError("no_rows", f"No row can be scored. {cause}", "dataset")
@@ -69,7 +77,7 @@ def stress_test(
         request.scenarios, stresses, sums.scenarios, strict=True
     ):
         book = _measure_book(of_scenario.book, segments, bundle)
-        variables = runner.changed_variables(stress)
+        variables = [bundle.variables[name] for name in runner.changed_variables(stress)]
         results.append(
             _measure_scenario(scenario["name"], stress, variables, of_scenario, base, book)
         )
@@ -107,7 +115,7 @@ def _measure_book(sums: BookSums, segments: dict[int, str | None], bundle: Bundl
 def _measure_scenario(
     name: str,
     stress: Stress,
-    variables: list[str],
+    variables: list[Variable],
     sums: ScenarioSums,
     base: StressBase,
     book: StressBase,
@@ -115,9 +123,14 @@ def _measure_scenario(
     def as_delta(pd_and_loss: FloatArray) -> StressDelta:
         return StressDelta(pd_delta=pd_and_loss[0], expected_loss_delta=pd_and_loss[1])
 
-    def as_shares(loans: FloatArray) -> Saturation:
+    def as_shares(loans: FloatArray, of: list[Variable]) -> Saturation:
         outside, last, stuck = loans / base.loans
-        return Saturation(outside_range_share=outside, last_bin_share=last, stuck_share=stuck)
+        has_ranges = all(variable.spread or variable.type == "category" for variable in of)
+        return Saturation(
+            outside_range_share=outside if has_ranges else None,
+            last_bin_share=last,
+            stuck_share=stuck,
+        )
 
     loans, pd_gains, loss_gains = sums.deltas.T
     deltas = np.column_stack([pd_gains / np.where(loans > 0, loans, 1), loss_gains])
@@ -127,7 +140,7 @@ def _measure_scenario(
     return StressResult(
         **dict(book),
         **dict(as_delta(whole)),
-        **dict(as_shares(sums.saturated[0])),
+        **dict(as_shares(sums.saturated[0], variables)),
         name=name,
         unscored=sums.unscored,
         effects=tuple(
@@ -136,8 +149,8 @@ def _measure_scenario(
         ),
         remainder=as_delta(whole - alone.sum(axis=0)),
         saturation=tuple(
-            InputSaturation(feature=feature, **dict(as_shares(saturated)))
-            for feature, saturated in zip(variables, sums.saturated[1:], strict=True)
+            InputSaturation(feature=variable.name, **dict(as_shares(saturated, [variable])))
+            for variable, saturated in zip(variables, sums.saturated[1:], strict=True)
         ),
     )
 
@@ -157,6 +170,15 @@ def _describe_assumptions(request: StressRequest, sums: PortfolioSums) -> Iterat
             "counts as 0 there, so those loans add nothing to the expected loss."
         )
         yield Finding(code="amount_missing", field=column, message=message, severity="amber")
+    has_shock = any("shock" in scenario for scenario in request.scenarios)
+    if has_shock and (clipped := sums.rows_by_notice[CLIPPED]):
+        message = (
+            f"The PD is clipped to 0 or 1 in {counted(clipped, 'row')}, and no shock moves such a "
+            "PD. Stress a logit or a scorecard instead."
+        )
+        yield Finding(
+            code="shock_ineffective", field="scenarios", message=message, severity="amber"
+        )
     if request.exposure is None:
         message = "Without `exposure`, each loan counts as 1, so the expected loss is in loans."
         yield Finding(code="no_exposure", field="exposure", message=message, severity="note")
@@ -176,9 +198,21 @@ def _find_doubts(result: StressResult, sums: ScenarioSums) -> Iterator[Finding]:
             f"without them. For example: {next(iter(sums.refusals), '')}"
         )
         yield doubt("scenario_unscored", "scenarios", message)
+    for column, rows in (+sums.new_gaps).items():
+        message = (
+            f"makes {quoted(column)} missing, negative or, for an LGD, more than 1 in "
+            f"{counted(rows, 'row')}. It counts as 0 there, or as 1."
+        )
+        yield doubt("amount_clipped", column, message)
     for shares in result.saturation:
         name = quoted(shares.feature)
-        if (outside := shares.outside_range_share) >= _NOTABLE_SHARE:
+        if (outside := shares.outside_range_share) is None:
+            message = (
+                f"changes {name}, whose training range this version does not know, so it may go "
+                "far beyond it. A revision with a `dataset` gives the version its ranges."
+            )
+            yield doubt("range_unknown", shares.feature, message)
+        elif outside >= _NOTABLE_SHARE:
             message = (
                 f"takes {name} outside its training range for {outside:.0%} of the loans. The "
                 "model has no evidence there."

@@ -60,6 +60,7 @@ class ScenarioSums(NamedTuple):
     unscored: float
     refusals: Counter[str]
     """The causes of some refusals that the scenario brings about."""
+    new_gaps: Counter[str]
 
 
 class PortfolioSums(NamedTuple):
@@ -166,6 +167,7 @@ class StressRunner:
             np.array([[base.weights @ row for row in rows] for rows in (in_any, *marks)]),
             float((base.weights - state.weights).sum()),
             self._explain_refusals(block, state, state.weights < base.weights),
+            block.book.count_new_gaps(stress.changes),
         )
 
     def _sum_book(self, block: _Block, state: _State, base_grades: IntArray) -> BookSums:

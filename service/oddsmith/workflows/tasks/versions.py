@@ -25,7 +25,6 @@ from oddsmith.registry.versions import (
     get_bundle,
     get_held_out,
     get_version,
-    resolve,
 )
 from oddsmith.review.sentinels import find_undeclared_codes
 from oddsmith.training.adopt import adopt_upload
@@ -41,9 +40,6 @@ from oddsmith.workflows.tasks.orders import Revise, Train, UploadModel
 
 
 def train_version(attempt: Attempt, order: Train) -> None:
-    if order.parent is not None:
-        with attempt.database.read() as transaction:
-            resolve(transaction, order.model, order.parent)
     trained, origin = fit_stored_data(attempt, order.recipe)
     store_version(attempt, order.model, trained, origin.replaced(parent=order.parent))
 
