@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from oddsmith.notebook.fitting import fit
     from oddsmith.notebook.model import Model, load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Classifier", "Client", "Model", "fit", "load"]
 
 _MODULES = {

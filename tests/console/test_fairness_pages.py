@@ -19,7 +19,7 @@ def test_an_analyst_protects_a_column_studies_its_groups_and_writes_the_papers(
         user.wait()
         user.choose("The applicant's age", "age")
         user.choose("Law on age", "us")
-        user.unfold("More options")
+        user.unfold("Scale, cut-off and reasons")
         user.fill("Decline above a PD of (%)", 30)
         user.check("train-safeguards")
         user.press("Train")

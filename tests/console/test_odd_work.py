@@ -124,7 +124,7 @@ def test_names_stay_text_on_every_page_and_in_the_command(browser, server, name)
             *(data + tab for tab in ("", "/profile", "/screening")),
             *(f"{model}/{tab}" for tab in ("releases", "drift")),
             *(f"/console/{part}" for part in ("train", "audit", f"decisions/{decision}")),
-            *(f"{model}/versions/1{tab}" for tab in ("/inputs", "/bins", "/what-if", "/stress")),
+            *(f"{model}/versions/1{tab}" for tab in ("/inputs", "/bins", "/stress", "/what-if")),
         ):
             user.open(path)
             assert MARKUP[:34] in user.page.text_content("main"), path
@@ -159,3 +159,51 @@ def test_a_long_training_shows_its_progress_and_is_cancelled(browser, server, na
         user.press("Cancel")
         assert "cancelled" in user.text and "1000" in user.field(more).input_value()
     assert server.http.get(f"/v1/models/{name}").status_code == 404
+
+
+def test_another_version_keeps_what_the_recipe_says_of_derived_inputs(browser, server, name):
+    derived = [
+        {"kind": "ratio", "name": "burden", "numerator": "debt", "denominator": "income"},
+        {"kind": "elapsed", "name": "years", "start": "opened", "end": "applied"},
+    ]
+    recipe = {"family": "woe", "derived": derived, "protected": ["burden"], "validation": None}
+    recipe |= {"selection": {"keep": ["years"]}, "reasons": {"texts": {"years": {"text": "New"}}}}
+    first = server.train(name, server.upload(loans(800).write_csv().encode()), **recipe)
+    with visiting(browser, server) as user:
+        user.open(f"/console/train?model={name}")
+        user.press("Train")
+    second = expect(server.http.get(f"/v1/models/{name}/versions/2"), 200)
+    assert (second["recipe"], second["digest"]) == (first["recipe"] | {"bad": 1}, first["digest"])
+
+
+def test_set_points_follow_a_moved_edge_keep_their_reason_and_never_vanish_unsaid(
+    browser, server, name
+):
+    def set_points(version):
+        records = expect(server.http.get(f"/v1/models/{name}/versions/{version}"), 200)[
+            "points_set"
+        ]
+        return [(record["feature"], record["points"], record["comment"]) for record in records]
+
+    server.train(
+        name, server.upload(loans(1500).write_csv().encode()), family="woe", validation=None
+    )
+    with visiting(browser, server) as user:
+        user.open(f"/console/models/{name}/versions/latest/bins")
+        for feature, points in (("usage", 77), ("age", 55)):
+            user.choose("Input", feature)
+            user.fill("Points of bin 1", points)
+            user.press("Raise the edge of bin 1")
+            user.follow("Bins")
+            user.fill("Why the points are set", f"Policy on {feature}")
+            user.press("Save as a new version")
+            user.follow("Bins")
+        assert sorted(set_points(3)) == [
+            ("age", 55, "Policy on age"),
+            ("usage", 77, "Policy on usage"),
+        ]
+        user.choose("Input", "usage")
+        user.press("Merge bin 1 with the next")
+        assert "are gone with that bin" in user.text
+        user.press("Save as a new version")
+        assert "set to 77\tnot set" in user.text and set_points(4) == [("age", 55, "Policy on age")]

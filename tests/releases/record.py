@@ -37,6 +37,9 @@ def make_models(server):
     server.train("merton", firms, family="merton", features=MERTON_INPUTS, **common)
     server.train("altman", firms, family="discriminant", preset="altman_1968", **common)
     rows |= dict.fromkeys(("merton", "altman"), applicants(FIRMS, 8))
+    rule = {"id": "young", "when": "age < 25", "action": "decline"}
+    server.train("ruled", loans, **POLICY | common, family="woe", rules=[rule])
+    rows["ruled"] = odd_applicants(8)
     uploads = {"card": CARD, "coefficients": json.dumps(COEFFICIENTS), "pmml": PMML}
     for name, content in uploads.items():
         query = {"dataset": loans["id"], "target": "default"}
@@ -63,12 +66,22 @@ def use(server, loans):
     scoring = DATA.head(3).with_columns(id=pl.Series(["B-1", "B-2", "B-3"])).write_csv()
     assert http.post(f"{model}/score-batch", content=scoring).is_success
     until(lambda: http.get("/v1/decisions?id=B-3").json()["items"])
+    first, named = f"{model}/versions/1", {"dataset": loans["id"]}
+    scenario = {"name": "bad year", "multiply": {"income": 0.8}, "shock": {"z": -2}}
+    stress = named | {"scenarios": [scenario], "exposure": "debt", "segment": "region"}
+    expect(http.post(f"{first}/stress-tests", json=stress), 201)
+    expect(http.post(f"{first}/fairness", json=named | {"groups": [{"column": "owner"}]}), 201)
+    expect(http.post(f"{first}/notes", json={"text": "Checked"}), 201)
+    (reviewed,) = http.get("/v1/decisions?id=A-1").json()["items"]
+    review = {"decision": "decline", "reasons": ["No fixed address"]}
+    expect(http.post(f"/v1/decisions/{reviewed['decision_id']}/reviews", json=review), 201)
     assert http.put(f"{model}/versions/2/archive").is_success
     return [
         *("/v1/models?limit=100", "/v1/datasets", "/v1/keys", "/v1/audit?limit=100"),
         *(f"/v1/datasets/{loans['id']}/{part}" for part in ("rows?limit=5", "profile")),
         *(f"{model}/versions?archived=true", f"{model}/versions/1/validations"),
         *(f"{model}/aliases/production/history", "/v1/decisions?limit=100"),
+        *(f"{first}/{part}" for part in ("stress-tests", "fairness", "notes")),
     ]
 
 

@@ -208,7 +208,7 @@ def test_a_faulty_request_is_refused_by_name(request_keys, code, mention):
 
 def test_a_shock_without_correlation_moves_nobody_who_stands_on_the_cutoff():
     scorer, _ = fit(DATA, family="woe", scale={"whole": True}, cutoff={"points": 520})
-    assert 520 in Model(scorer.bundle).score_frame(DATA)["points"]
+    assert 520.0 in Model(scorer.bundle).score_frame(DATA)["points"]
     test = run(scorer, [{"name": "", "shock": {"z": -3, "correlation": 0}}], DATA)
     assert test.scenarios[0].approval_rate == test.base.approval_rate
 

@@ -5,18 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from oddsmith.api.requests.bodies import parse_json, validate_document
 from oddsmith.bundle.base import number_text
 from oddsmith.console.data import combine_special_values
 from oddsmith.console.forms import Form, drop_empty, percent_text
 from oddsmith.documents.profile import ColumnProfile
 from oddsmith.errors import InvalidError
-from oddsmith.recipe.features import Feature
+from oddsmith.recipe.features import DerivedSpec, Feature
 from oddsmith.recipe.recipe import Recipe
 from oddsmith.settings import Settings
 
 CARDS = ("scorecard", "woe", "divergence")
 SHAPED = (*CARDS, "boosted")
+_DERIVED = TypeAdapter(list[DerivedSpec])
 _VALIDATIONS = ("cross", "holdout", "bootstrap", "none")
 
 
@@ -61,7 +64,8 @@ def read_recipe(
     settings: Settings,
 ) -> Recipe:
     """`columns` are all but the target. Fields that the family has no use for are ignored."""
-    family, names = form["family"], {column.name for column in columns}
+    family, derived = form["family"], list_derived(form, settings)
+    names = {*(column.name for column in columns), *derived}
     method = form.choice("validation", _VALIDATIONS, "cross")
     keys: dict[str, Any] = {"dataset": form["dataset"], "family": family, **outcome}
     keys["validation"] = None if method == "none" else {"method": method}
@@ -78,10 +82,20 @@ def read_recipe(
             value = None
         if _is_for_family(name, value, family) and drop_empty(value=value):
             keys = _merge(keys, _nest(name.split("."), value))
-    keys = _merge(keys, _read_input_table(form, columns, inputs))
+    operands = {operand for name in inputs & derived.keys() for operand in derived[name]}
+    keys = _merge(keys, _read_input_table(form, columns, inputs, operands))
     if features:
         keys["features"] = [feature.model_dump(mode="json") for feature in features]
     return validate_document(Recipe, _merge(keys, _read_more_keys(form, settings)))
+
+
+def list_derived(form: Form, settings: Settings) -> dict[str, tuple[str, str]]:
+    """The operands of each derived input in the field `more`. The controls can name these too."""
+    try:
+        specs = _DERIVED.validate_python(_read_more_keys(form, settings).get("derived", ()))
+    except (InvalidError, ValidationError):  # reading the recipe then says what is wrong
+        return {}
+    return {spec.name: spec.operands for spec in specs}
 
 
 def _is_for_family(name: str, value: object, family: str) -> bool:
@@ -93,7 +107,7 @@ def _is_for_family(name: str, value: object, family: str) -> bool:
 
 
 def _read_input_table(
-    form: Form, columns: Sequence[ColumnProfile], inputs: set[str]
+    form: Form, columns: Sequence[ColumnProfile], inputs: set[str], operands: set[str]
 ) -> dict[str, Any]:
     amounts = [
         c.name for c in columns if c.type == "number" and c.name not in form.all("categorical")
@@ -104,7 +118,9 @@ def _read_input_table(
         name: shape for name, shape in form.under("shapes").items() if shape and name in ordered
     }
     texts = {
-        name: text.strip() for name, text in form.under("reasons.texts").items() if name in inputs
+        name: text.strip()
+        for name, text in form.under("reasons.texts").items()
+        if name in inputs | operands
     }
     return drop_empty(
         special_values=combine_special_values(codes, form.numbers("special_values"), amounts),
@@ -149,6 +165,8 @@ def fill_form(form: Form, recipe: Recipe, columns: Sequence[ColumnProfile]) -> N
     for key in ("family", "target", "bad", "good"):
         if (label := stated.pop(key, None)) is not None:
             form.suggest(key, number_text(label) if type(label) is float else str(label))
+    if any(feature.bins_fitted for feature in recipe.features or ()):
+        stated.pop("selection", None)  # the bin editor's, which only held on to the inputs
     for name, control in _CONTROLS.items():
         *section, key = name.split(".")
         holder = (stated.get(section[0]) or {}) if section else stated

@@ -68,6 +68,8 @@ def _read_filter(form: Form) -> dict[str, Any]:
                 keys[key] = f"{date.fromisoformat(keys[key]) + timedelta(days_later)}T00:00:00Z"
         except (ValueError, OverflowError):
             raise InvalidError("invalid_request", "Give a date such as 2024-03-31.", key) from None
+    if keys.get("since", "") >= keys.get("until", "z"):
+        raise InvalidError("invalid_request", "Keep this on or after the first day.", "until")
     return keys
 
 

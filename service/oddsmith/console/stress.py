@@ -89,6 +89,9 @@ def _add_change(scenario: _Scenario, form: Form, row: str, version: Version) -> 
     elif (amount := form.number(field)) is None:
         raise InvalidError("invalid_request", "Give a number, such as -30.", field)
     elif kind == "shock":
+        if "shock" in scenario:
+            detail = "This scenario has a state of the economy already. Name another scenario."
+            raise InvalidError("invalid_request", detail, f"{row}.scenario")
         scenario["shock"] = {"z": amount, "correlation": column}
         return
     else:

@@ -13,7 +13,14 @@ from oddsmith.bundle.base import number_text
 from oddsmith.console.data import get_dataset_and_profile, list_dataset_choices, read_options
 from oddsmith.console.forms import Form, drop_empty
 from oddsmith.console.models import go_to_version
-from oddsmith.console.recipe_form import CARDS, SHAPED, fill_form, list_kept_features, read_recipe
+from oddsmith.console.recipe_form import (
+    CARDS,
+    SHAPED,
+    fill_form,
+    list_derived,
+    list_kept_features,
+    read_recipe,
+)
 from oddsmith.console.targets import choose_target
 from oddsmith.console.visits import Pages, Visit, Visiting, with_upload
 from oddsmith.documents.profile import ColumnProfile, Profile
@@ -77,6 +84,7 @@ def train(visit: Visiting) -> Response:
         "training/train.html",
         datasets={dataset.id: dataset.name or dataset.id} | choices,
         columns=columns,
+        derived=list(list_derived(form, visit.service.settings)),
         rows=_choose_rows(form, columns),
         marked=[
             c.name for c in columns if form[f"special_values.{c.name}"] or form["special_values"]

@@ -22,7 +22,7 @@ def as_json_value(value: Any) -> Any:
         return dict(zip(value.index, as_json_value(value.to_numpy()), strict=True))
     if hasattr(value, "items"):
         return {key: as_json_value(member) for key, member in value.items()}
-    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", None):
         return [as_json_value(member) for member in value]
     if isinstance(
         value, np.float32 | np.float16

@@ -16,6 +16,8 @@ class BinPoints(Frozen):
     bin: str
     """The bin's label, as the version's `scorecard` has it."""
     points: Points
+    comment: str | None = Field(None, max_length=2000, pattern=r"^[^\x00]*$")
+    """Why, where the revision's own `comment` does not say it for this bin."""
 
 
 class Revision(PolicySpec, OutcomeSpec, Safeguards):

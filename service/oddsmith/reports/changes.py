@@ -81,20 +81,26 @@ def _compare_inputs(old: Version, new: Version) -> Iterator[Change]:
         yield Change(name, *("used" if name in used else "not used" for used in names))
     reweighed: dict[str, float] = {}
     for name in (name for name in tables[1] if name in tables[0]):
-        before, after = tables[0][name], tables[1][name]
-        if (bins_before := _list_bins(before)) != (bins_after := _list_bins(after)):
+        then, now = tables[0][name], tables[1][name]
+        if (bins_before := _list_bins(then)) != (bins_after := _list_bins(now)):
             yield Change(f"Bins of {name}", bins_before, bins_after)
-        elif len(before.bins) == len(after.bins):
-            pairs = zip(before.bins, after.bins, strict=True)
+        elif len(then.bins) == len(now.bins):
+            pairs = zip(then.bins, now.bins, strict=True)
             reweighed[name] = max(abs((b.points or 0) - (a.points or 0)) for a, b in pairs)
-    for record in new.points_set:
-        if (record.feature, record.bin, record.points) not in {
-            (r.feature, r.bin, r.points) for r in old.points_set
-        }:
+    were_set, are_set = (
+        {(r.feature, r.bin): r for r in version.points_set} for version in (old, new)
+    )
+    for (feature, label), record in (were_set | are_set).items():
+        before, after = (
+            f"set to {records[feature, label].points:g}"
+            if (feature, label) in records
+            else "not set"
+            for records in (were_set, are_set)
+        )
+        if before != after:
+            fitted = f"{record.before:.1f}, as fitted"
             yield Change(
-                f"Points of {record.feature}, {record.bin}",
-                f"{record.before:.1f}",
-                f"set to {record.points:g}",
+                f"Points of {feature}, {label}", fitted if before == "not set" else before, after
             )
     if moved := [name for name, largest in reweighed.items() if largest >= 0.05]:
         most = max(moved, key=reweighed.__getitem__)

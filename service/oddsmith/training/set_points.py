@@ -29,7 +29,7 @@ def set_points(bundle: Bundle, summary: Summary, revision: Revision) -> tuple[Bu
             bin=wanted.bin,
             before=points[position],
             points=wanted.points,
-            comment=revision.comment or "",
+            comment=wanted.comment or revision.comment or "",
             weight_change=(points[position] - wanted.points) / per_weight,
         )
         weights[position] += record.weight_change

@@ -1,6 +1,6 @@
 """An edited card before it is saved, and the recipe and revision that it comes to."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, Self
 
 from pydantic import Field
@@ -9,6 +9,7 @@ from oddsmith.api.requests.bodies import validate_document
 from oddsmith.bundle.base import Frozen, Number
 from oddsmith.bundle.dates import date_text
 from oddsmith.bundle.model import Bundle
+from oddsmith.bundle.terms import Bounds
 from oddsmith.console.bins.layouts import Layout
 from oddsmith.errors import InvalidError
 from oddsmith.numerics.bins.merging import Shape
@@ -39,6 +40,21 @@ class InputPlan(Frozen):
     special_points: dict[float, BlankPoints | Joined] | None = None
     points: dict[str, Number] = Field(default_factory=dict)
     """The points that are set, by the bin's label."""
+    labels: tuple[str, ...] = ()
+    """If any are set, all labels as they then were, by which the points follow a moved edge."""
+
+    @property
+    def without_points(self) -> Self:
+        return self.replaced(points={}, labels=())
+
+    def on_bins(self, bins: Sequence[Bounds]) -> Self:
+        """The plan once its bins are known. Points stay with their bin, unless that is gone."""
+        layout, labels = self.layout or Layout.of(bins), tuple(bounds.label for bounds in bins)
+        has_moved_edges = layout.cuts is not None and len(labels) == len(self.labels)
+        renamed = dict(zip(self.labels, labels, strict=True)) if has_moved_edges else {}
+        moved = {renamed.get(label, label): value for label, value in self.points.items()}
+        points = {label: value for label, value in moved.items() if label in labels}
+        return self.replaced(layout=layout, points=points, labels=labels if points else ())
 
 
 Edits = dict[str, InputPlan]
@@ -78,9 +94,7 @@ class Card:
             were_set = {record.bin for record in version.points_set if record.feature == term.name}
             points = {cell.label: cell.points for cell in term.cells if cell.label in were_set}
             plan = self._plan_by_recipe(term.name)
-            self.plans[term.name] = plan.replaced(
-                layout=Layout.of(term.input_bins[0]), points=points
-            )
+            self.plans[term.name] = plan.replaced(points=points).on_bins(term.input_bins[0])
         barred = {*recipe.bookkeeping_columns, *recipe.protected, *self.plans}
         for name in (
             *(column.name for column in dataset.columns),
@@ -117,7 +131,7 @@ class Card:
     def needs_refit(self, edits: Edits) -> bool:
         """Only setting points needs none. Taking them back does, as the fitted ones are gone."""
         return any(
-            plan.replaced(points={}) != self.plans[name].replaced(points={})
+            plan.without_points != self.plans[name].without_points
             or self.plans[name].points.keys() - plan.points.keys()
             for name, plan in edits.items()
         )
@@ -128,11 +142,10 @@ class Card:
         if not used:
             raise InvalidError("invalid_request", "A card needs an input. Add one, or undo.")
         recipe = self._recipe.with_features([self.feature(*named) for named in used.items()])
+        read = {*used, *(operand for derived in recipe.derived for operand in derived.operands)}
         reasons = recipe.reasons.replaced(
-            texts={name: text for name, text in recipe.reasons.texts.items() if name in used},
-            inquiries=recipe.reasons.inquiries
-            if self._reads(recipe, recipe.reasons.inquiries)
-            else None,
+            texts={name: text for name, text in recipe.reasons.texts.items() if name in read},
+            inquiries=recipe.reasons.inquiries if recipe.reasons.inquiries in read else None,
         )
         return recipe.replaced(
             exclude=tuple(name for name in recipe.exclude if name not in used),
@@ -142,21 +155,19 @@ class Card:
             reasons=reasons,
         )
 
-    @staticmethod
-    def _reads(recipe: Recipe, name: str | None) -> bool:
-        operands = (operand for derived in recipe.derived for operand in derived.operands)
-        return name in {*(feature.column for feature in recipe.features or ()), *operands}
-
     def revision(self, edits: Edits, comment: str | None) -> Revision | None:
         """The points to set. A refit loses those that the version had, so they are set again."""
-        is_refit, points, has_new = self.needs_refit(edits), [], False
+        earlier = {(record.feature, record.bin): record for record in self._version.points_set}
+        is_refit, points = self.needs_refit(edits), []
         for name, plan in (self.plans | edits).items():
             for label, value in plan.points.items() if plan.is_used else ():
-                has_new |= (is_new := self.plans[name].points.get(label) != value)
-                points += [{"feature": name, "bin": label, "points": value}] * (is_new or is_refit)
-        if not points:
-            return None
-        if has_new and comment is None:
-            raise InvalidError("invalid_request", "Say why these points are set.", "comment")
-        comment = comment or self._version.points_set[-1].comment
-        return validate_document(Revision, {"points": points, "comment": comment})
+                is_new = self.plans[name].points.get(label) != value
+                if is_new and comment is None:
+                    raise InvalidError(
+                        "invalid_request", "Say why these points are set.", "comment"
+                    )
+                why = None if is_new else earlier[name, label].comment
+                if is_new or is_refit:
+                    points.append({"feature": name, "bin": label, "points": value, "comment": why})
+        request = {"points": points, "comment": comment or "The points that were set stay so."}
+        return validate_document(Revision, request) if points else None

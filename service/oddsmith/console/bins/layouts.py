@@ -27,6 +27,13 @@ class Layout(Frozen):
             return cls(cuts=tuple(bounds.upper for bounds in bins if bounds.upper is not None))
         return cls(groups=tuple(bounds.categories for bounds in bins if bounds.kind == "group"))
 
+    def with_retyped(self, shown: "Layout", typed: "Layout") -> "Layout":
+        """A button's layout, with any edges that were typed after the button was drawn."""
+        if self.cuts is None:
+            return self
+        retyped = dict(zip(shown.cuts or (), typed.cuts or (), strict=True))
+        return Layout(cuts=tuple(sorted({retyped.get(cut, cut) for cut in self.cuts})))
+
 
 @dataclass(frozen=True)
 class Moves:

@@ -3,7 +3,6 @@
 The form carries the draft. Each button beside a bin holds the layout that it leads to.
 """
 
-from collections.abc import Sequence
 from typing import TypeVar
 
 from fastapi import Response
@@ -20,7 +19,6 @@ from oddsmith.console.models import VERSION, go_to_version
 from oddsmith.console.visits import Pages, Visit, Visiting
 from oddsmith.documents.bin_trial import TriedBins, TriedCard
 from oddsmith.documents.findings import Finding
-from oddsmith.documents.summary import Characteristic
 from oddsmith.errors import InvalidError
 from oddsmith.recipe.families import BlankPoints
 from oddsmith.recipe.features import Joined
@@ -52,8 +50,13 @@ def bins(visit: Visiting, name: Name, number: Resolved) -> Response:
         tried = _count_bins(
             visit, card, version.recipe, feature, (card.plans | draft.edits)[feature]
         )
-    if tried:
-        draft = _settle_plan(draft, card, feature, tried.characteristic)
+    lost_points = 0
+    if tried and (plan := draft.edits.get(feature)):
+        settled = plan.on_bins(tried.characteristic.bins)
+        draft = draft.replaced(edits=_with_plan(draft, card, feature, settled))
+        if not form.problem and settled.points != plan.points:
+            lost_points = len(plan.points) - len(settled.points)
+            form.drop(*(f"points.{label}" for label in form.under("points")))
     plans, form["draft"] = card.plans | draft.edits, draft.model_dump_json(exclude_defaults=True)
 
     def order(is_trial: bool) -> EditCard:
@@ -85,6 +88,7 @@ def bins(visit: Visiting, name: Name, number: Resolved) -> Response:
         fitted_tables=tables,
         trial=trial,
         trial_tables={table.feature: table for table in trial.tables} if trial else {},
+        lost_points=lost_points,
         new_findings=_find_new_concerns(trial, version) if trial else [],
         sets_points=any(plan.points != card.plans[n].points for n, plan in draft.edits.items()),
         **context,
@@ -140,13 +144,12 @@ def _edit_plan(form: Form, plan: InputPlan, card: Card, name: str) -> InputPlan:
     if "use" in form:
         return plan.replaced(is_used=form["use"] == "yes")
     if "rebin" in form:
-        return plan.replaced(layout=None, is_fitted=True, points={})
+        return plan.replaced(layout=None, is_fitted=True, points={}, labels=())
     if not plan.is_used or plan.layout is None or "missing" not in form:
         return plan  # its table was not shown
+    layout = read_layout(form, plan.layout, name in card.dates)
     if "layout" in form:
-        layout = _parse_hidden_field(Layout, form["layout"])
-    else:
-        layout = read_layout(form, plan.layout, name in card.dates)
+        layout = _parse_hidden_field(Layout, form["layout"]).with_retyped(plan.layout, layout)
     points = {label: form.number(f"points.{label}") for label in form.under("points")}
     keys = {
         "layout": layout,
@@ -182,16 +185,6 @@ def _count_bins(
     counted = InputPlan(layout=plan.layout, shape=None if plan.layout else plan.shape)
     order = TryBins(recipe=recipe, feature=card.feature(name, counted))
     return visit.run_study("work", order, TriedBins)
-
-
-def _settle_plan(draft: Draft, card: Card, name: str, table: Characteristic) -> Draft:
-    """Takes over the bins that were found for an input, and forgets the points of lost bins."""
-    if (plan := draft.edits.get(name)) is None:
-        return draft
-    labels: Sequence[str] = [row.label for row in table.bins]
-    points = {label: value for label, value in plan.points.items() if label in labels}
-    settled = plan.replaced(layout=plan.layout or Layout.of(table.bins), points=points)
-    return draft.replaced(edits=_with_plan(draft, card, name, settled))
 
 
 def _find_new_concerns(trial: TriedCard, version: Version) -> list[Finding]:

@@ -11,14 +11,16 @@ let shownPath = location.pathname + location.search;
 
 // Storage may be full or switched off. The page then works as before, without drafts.
 const drafts = {
-  get: () => attempt(() => sessionStorage.getItem(shownPath)),
-  drop: () => attempt(() => sessionStorage.removeItem(shownPath)),
+  // A version's pages give their own key, since "latest" in an address may come to mean another.
+  key: () => document.querySelector("form[data-draft]")?.dataset.draft || shownPath,
+  get: () => attempt(() => sessionStorage.getItem(drafts.key())),
+  drop: () => attempt(() => sessionStorage.removeItem(drafts.key())),
   keep(form, changed = null) {
     if (!form.hasAttribute("data-draft")) return;
     const data = new URLSearchParams(new FormData(form));
     for (const job of ["task", "study"]) data.delete(job);
     if (changed) data.set("changed", changed);
-    attempt(() => sessionStorage.setItem(shownPath, data));
+    attempt(() => sessionStorage.setItem(drafts.key(), data));
   },
 };
 
@@ -89,6 +91,7 @@ function show({ response, responseURL }, form, button, isRestored) {
     const fault = document.querySelector("[aria-invalid=true], .alert:not(:empty, [hidden])");
     fault?.closest("details")?.setAttribute("open", "");
     if (wasAsked) fault?.focus();
+    if (button?.disabled && !fault) form.querySelector("select, input[type=text]")?.focus({ preventScroll: true });
   }
   settle();
 }
@@ -140,8 +143,10 @@ addEventListener("submit", (event) => {
   post(form, { button: button?.hidden ? null : button });
 });
 
-addEventListener("input", function typed(event) {
+addEventListener("input", function typed(event, held = null) {
   const { form, name, type, files } = event.target;
+  // What was typed while a button's answer was on its way has been patched over since.
+  if (held?.name === name && type === "text") event.target.value = held.value;
   if (type === "file" && files.length) {
     heldFile = files[0];
     if (form.matches(".drop")) form.requestSubmit(form.querySelector("[name=start]"));
@@ -149,7 +154,7 @@ addEventListener("input", function typed(event) {
   if (form) drafts.keep(form, name);
   if (!form?.hasAttribute("data-live")) return;
   clearTimeout(timer);
-  if (isPressed) return void (timer = setTimeout(typed, 50, event));
+  if (isPressed) return void (timer = setTimeout(typed, 50, event, held ?? { name, value: event.target.value }));
   const stale = request;
   request = null;
   stale?.abort();
