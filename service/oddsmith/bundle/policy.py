@@ -43,6 +43,10 @@ class Scale(Frozen):
         factor = pdo / math.log(2)
         return cls(offset=base - factor * math.log(odds), factor=factor, whole=whole)
 
+    def points_at(self, pd: float) -> float:
+        """Before any rounding, and whatever the range."""
+        return self.offset - self.factor * math.log(pd / (1 - pd))
+
 
 class Grade(Frozen):
     """Holds the applicants up to its bound. The last grade needs none."""

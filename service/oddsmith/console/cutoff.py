@@ -127,7 +127,7 @@ def _read_refer(form: Form, unit: str, scale: Scale) -> float | None:
         return float(f"{LOGIT.pd((scale.offset - points) / scale.factor) * (1 + 1e-8):.10g}")
     if (pd := form.share("refer_pd")) is None or unit == "pd":
         return pd
-    return round(scale.offset - scale.factor * math.log(pd / (1 - pd)), 2)
+    return round(scale.points_at(pd), 2)
 
 
 def _read_request(form: Form, scale: Scale, live: int | None) -> CutoffRequest:

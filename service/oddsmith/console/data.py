@@ -10,7 +10,7 @@ from oddsmith.api.requests.routing import Id
 from oddsmith.console.forms import Form, drop_empty
 from oddsmith.console.targets import choose_target
 from oddsmith.console.visits import Pages, Visit, Visiting, go_to, with_upload
-from oddsmith.documents.profile import Profile
+from oddsmith.documents.profile import ColumnProfile, Profile
 from oddsmith.documents.screening import Screening, ScreeningRequest
 from oddsmith.registry.datasets import Dataset
 from oddsmith.tables.description import ReadOptions
@@ -50,6 +50,17 @@ def get_dataset_and_profile(visit: Visit, dataset_id: str) -> tuple[Dataset, Pro
     return datasets.get_dataset(visit.service, dataset_id), Profile.model_validate_json(
         profile_json
     )
+
+
+def choose_study_columns(
+    visit: Visit, choices: Mapping[str, str], trained_on: Dataset | None
+) -> tuple[ColumnProfile, ...]:
+    """The columns of the form's data set, which starts as the training data or else the newest."""
+    if not choices:
+        return ()
+    usual = trained_on.id if trained_on and trained_on.id in choices else next(iter(choices))
+    chosen = visit.form.choice("dataset", list(choices), usual)
+    return get_dataset_and_profile(visit, chosen)[1].columns
 
 
 def _follow_upload(visit: Visit, misread: str | None = None) -> Response | None:

@@ -4,7 +4,7 @@ from fastapi import Response
 
 from oddsmith.api.requests.bodies import validate_document
 from oddsmith.api.requests.routing import Name, Resolved
-from oddsmith.console.data import get_dataset_and_profile, list_dataset_choices
+from oddsmith.console.data import choose_study_columns, list_dataset_choices
 from oddsmith.console.forms import Form, drop_empty
 from oddsmith.console.models import VERSION
 from oddsmith.console.visits import Pages, Visiting, go_to
@@ -23,12 +23,8 @@ pages = Pages()
 def fairness(visit: Visiting, name: Name, number: Resolved) -> Response:
     form, choices = visit.form, list_dataset_choices(visit)
     dossier = gather_dossier(visit.service, name, number)
-    columns: list[ColumnProfile] = []
-    if choices:
-        trained_on = dossier.dataset.id if dossier.dataset else ""
-        usual = trained_on if trained_on in choices else next(iter(choices))
-        profile = get_dataset_and_profile(visit, form.choice("dataset", list(choices), usual))[1]
-        columns = [c for c in profile.columns if c.type == "number" or c.distinct <= MOST_GROUPS]
+    all_columns = choose_study_columns(visit, choices, dossier.dataset)
+    columns = [c for c in all_columns if c.type == "number" or c.distinct <= MOST_GROUPS]
     if visit.request.method == "GET":
         safeguards = dossier.version.safeguards
         form.suggest("groups", *safeguards.protected, *filter(None, [safeguards.age]))

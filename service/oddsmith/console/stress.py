@@ -6,11 +6,10 @@ from fastapi import Response
 
 from oddsmith.api.requests.bodies import validate_document
 from oddsmith.api.requests.routing import Name, Resolved
-from oddsmith.console.data import get_dataset_and_profile, list_dataset_choices
+from oddsmith.console.data import choose_study_columns, list_dataset_choices
 from oddsmith.console.forms import Form, drop_empty, parse_plain_number
 from oddsmith.console.models import VERSION
 from oddsmith.console.visits import Pages, Visiting
-from oddsmith.documents.profile import ColumnProfile
 from oddsmith.documents.stress import MOST_SEGMENTS, StressRequest
 from oddsmith.errors import InvalidError, quoted
 from oddsmith.registry.validations import STRESS_TESTS, StressTest
@@ -30,13 +29,7 @@ _Scenario = dict[str, Any]
 def stress(visit: Visiting, name: Name, number: Resolved) -> Response:
     form, choices = visit.form, list_dataset_choices(visit)
     dossier = gather_dossier(visit.service, name, number)
-    columns: tuple[ColumnProfile, ...] = ()
-    if choices:
-        trained_on = dossier.dataset.id if dossier.dataset else ""
-        usual = trained_on if trained_on in choices else next(iter(choices))
-        columns = get_dataset_and_profile(visit, form.choice("dataset", list(choices), usual))[
-            1
-        ].columns
+    columns = choose_study_columns(visit, choices, dossier.dataset)
 
     def order() -> RunStressTest:
         return RunStressTest(

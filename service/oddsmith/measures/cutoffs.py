@@ -107,7 +107,7 @@ class Cutoffs:
         k = int(np.searchsorted(self._scored.pds, pd, "right"))
         return Strategy(
             pd=pd,
-            points=scale.offset - scale.factor * math.log(pd / (1 - pd)),
+            points=scale.points_at(pd),
             approval_rate=self._approval_rates[k],
             default_rate=self._default_rates[k] if k else None,
             type_1_error=self._miss_rates[k],

@@ -1,5 +1,6 @@
 """Scores columns of applicants, with the answers, warnings and refusals of one at a time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,11 @@ class ScoredColumns:
     points: FloatArray
     warnings: list[tuple[Notice, BoolArray]]
     refusals: list[tuple[InvalidError, IntArray]]
+
+    def list_unscored(self, faults: Iterable[tuple[str, BoolArray]]) -> list[tuple[str, IntArray]]:
+        """Each cause of a missing score, with its rows: the `faults` of reading, then refusals."""
+        unread = [(cause, np.flatnonzero(rows)) for cause, rows in faults]
+        return [*unread, *((error.detail, rows) for error, rows in self.refusals)]
 
 
 def score_columns(

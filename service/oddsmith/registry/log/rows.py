@@ -1,7 +1,7 @@
 """One logged decision. Its id begins with its time, so that a range of ids is a period."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any, Literal, NamedTuple, Self
 
@@ -93,6 +93,11 @@ class LoggedDecision(Frozen):
     def is_application(self) -> bool:
         """Whether it may have decided an application, as no what-if or shadow score does."""
         return self.purpose not in ("what_if", "shadow")
+
+
+def code_of(reason: str | Mapping[str, Any]) -> str:
+    """A logged reason's code. A scored file logs nothing else of it."""
+    return reason if isinstance(reason, str) else str(reason["code"])
 
 
 def applicant_key(reference: str | int) -> str:

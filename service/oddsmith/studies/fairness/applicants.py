@@ -93,10 +93,8 @@ def _score_part(
     """The applicants, and how many are refused for each cause."""
     evaluator, (inputs, faults) = reader.evaluator, reader.read(table.frame)
     scored = score_columns(evaluator, inputs)
-    refusals: list[tuple[str, IntArray]] = [(cause, np.flatnonzero(rows)) for cause, rows in faults]
-    refusals += [(error.detail, rows) for error, rows in scored.refusals]
     is_refused, rows_by_cause = np.zeros(len(table), bool), Counter[str]()
-    for cause, rows in refusals:
+    for cause, rows in scored.list_unscored(faults):
         is_refused[rows] = True
         rows_by_cause[cause] += len(rows)
 

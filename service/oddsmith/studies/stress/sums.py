@@ -112,10 +112,8 @@ class StressRunner:
         inputs, faults = self._loans.read(table.frame)
         book, portfolio = self._books.read(table), Portfolio(self._evaluator, inputs)
         scored = score_columns(self._evaluator, inputs, portfolio.totals)
-        refusals: list[tuple[str, IntArray]] = [(why, np.flatnonzero(rows)) for why, rows in faults]
-        refusals += [(error.detail, rows) for error, rows in scored.refusals]
         is_scored, rows_by_refusal = np.ones(len(table), bool), Counter[str]()
-        for cause, rows in refusals:
+        for cause, rows in scored.list_unscored(faults):
             rows_by_refusal[cause] += int(is_scored[rows].sum())
             is_scored[rows] = False
         block = _Block(portfolio, book, is_scored)

@@ -209,9 +209,7 @@ def _read_part(
     for position, reader in enumerate(readers):
         inputs, faults = reader.read(frame)
         scored = score_columns(reader.evaluator, inputs)
-        refusals: list[tuple[str, IntArray]] = [(why, np.flatnonzero(rows)) for why, rows in faults]
-        refusals += [(error.detail, rows) for error, rows in scored.refusals]
-        for detail, rows in refusals:
+        for detail, rows in scored.list_unscored(faults):
             scorable[rows] = False
             rows_by_notice[_RowNotice(position, Notice(_LEFT_OUT, None, detail))] += len(rows)
         for notice, is_warned in scored.warnings:

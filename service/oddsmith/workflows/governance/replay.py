@@ -8,7 +8,7 @@ from typing import Any
 from oddsmith.bundle.base import Frozen
 from oddsmith.errors import InvalidError, NotFoundError
 from oddsmith.registry.log.reading import get_decision
-from oddsmith.registry.log.rows import LoggedDecision
+from oddsmith.registry.log.rows import LoggedDecision, code_of
 from oddsmith.registry.schema import first_id_at, now
 from oddsmith.workflows.live.loaded_models import LoadedVersion
 from oddsmith.workflows.service import Service
@@ -70,10 +70,8 @@ def compare_with_log(loaded: LoadedVersion, decision: LoggedDecision) -> Replay:
 
 def _comparable(result: Any) -> dict[str, Any]:
     compared = {key: result[key] for key in (*_COMPARED, "error") if key in result}
-    if compared.get("reasons"):  # a scored file has their codes alone
-        compared["reasons"] = [
-            reason if isinstance(reason, str) else reason["code"] for reason in compared["reasons"]
-        ]
+    if compared.get("reasons"):
+        compared["reasons"] = list(map(code_of, compared["reasons"]))
     return compared
 
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator
 
 from oddsmith.registry import audit
-from oddsmith.registry.log.rows import LoggedDecision
+from oddsmith.registry.log.rows import LoggedDecision, code_of
 from oddsmith.workflows.live.access import Caller
 from oddsmith.workflows.service import Service
 from oddsmith.workflows.views.decisions import DecisionFilter, find_all_decisions
@@ -38,7 +38,6 @@ def _encode(batches: Iterable[list[LoggedDecision]]) -> Iterator[bytes]:
 
 
 def _as_row(logged: LoggedDecision) -> tuple[object, ...]:
-    codes = (reason if isinstance(reason, str) else reason["code"] for reason in logged.reasons)
     return (
         logged.decision_id,
         logged.decided_at.isoformat(timespec="milliseconds"),
@@ -46,6 +45,6 @@ def _as_row(logged: LoggedDecision) -> tuple[object, ...]:
         *(logged.model, str(logged.version), logged.purpose, logged.actor),
         *(logged.score.get(key) for key in (*_NUMBERS, "grade", "decision")),
         logged.final_decision,
-        "; ".join(codes) or None,
+        "; ".join(map(code_of, logged.reasons)) or None,
         json.dumps(logged.features, ensure_ascii=False),
     )
