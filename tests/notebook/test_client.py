@@ -98,6 +98,21 @@ def test_the_command_prints_totals_effects_segments_and_migration(server, live, 
     assert "needs a number" in server.cli("stress", live, file, "--add", "age=old").stderr
 
 
+def test_a_scored_file_takes_its_scenarios_from_a_list_and_refuses_anything_else(
+    server, live, csv, tmp_path
+):
+    (file := tmp_path / "book.csv").write_bytes(csv)
+    listed, output = tmp_path / "scenarios.json", tmp_path / "scored.csv"
+    command = ("score", live, "--file", file, "--output", output, "--scenarios", listed)
+    listed.write_text(json.dumps(WORSE[0]))
+    assert "must hold a list of scenarios" in server.cli(*command).stderr
+    listed.write_text(json.dumps(WORSE))
+    server.cli(*command, "--effects", check=True)
+    assert {"pd_delta_worse", "effect_usage"} <= set(pl.read_csv(output).columns)
+    profiled = server.cli("profile", file, "--read", "name=book", "--json", check=True)
+    assert json.loads(profiled.stdout)["dataset"]["rows"] == len(DATA)
+
+
 def test_refusals_are_typed_and_carry_the_services_message(client, server, live, dataset, name):
     with pytest.raises(errors.NotFoundError, match="There is no model"):
         client.score(name, {})

@@ -55,7 +55,7 @@ def omit_unset(**options: object) -> Document:
 
 def upload_dataset(client: Client, file: Path, read: list[str] | None, quietly: bool) -> Document:
     """The file's data set. One that is already stored is used again."""
-    dataset = client.upload_data(file, file.name, **parse_assignments(read))
+    dataset = client.upload_data(file, **parse_assignments(read))
     if not quietly:
         print_warnings(dataset)
     return dataset

@@ -30,3 +30,11 @@ def read_json(path: Path, list_key: str | None = None) -> Document:
     if not isinstance(document, dict):
         raise InvalidError("invalid_json", f"{path} must hold one JSON object.")
     return document
+
+
+def read_scenarios(path: Path) -> list[Document]:
+    """A file's list of scenarios, which may stand under the key `scenarios`."""
+    listed = read_json(path, "scenarios").get("scenarios")
+    if not isinstance(listed, list):
+        raise InvalidError("invalid_json", f"{path} must hold a list of scenarios.")
+    return listed

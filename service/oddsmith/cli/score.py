@@ -10,7 +10,7 @@ import typer
 
 from oddsmith.cli.data import Read, omit_unset, parse_assignments
 from oddsmith.cli.display import format_figure, make_printable, print_json, print_warnings
-from oddsmith.cli.options import AsJson, Url, read_json
+from oddsmith.cli.options import AsJson, Url, read_json, read_scenarios
 from oddsmith.errors import InvalidError, counted
 from oddsmith.notebook.client import Client
 from oddsmith.notebook.connection import Document, route
@@ -74,7 +74,7 @@ def score(
             id_column=id_column,
             reasons=None if reasons else "false",
             effects=effects or None,
-            scenarios=read_json(scenarios, "scenarios").get("scenarios", ()) if scenarios else None,
+            scenarios=read_scenarios(scenarios) if scenarios else None,
         )
         answer = client.score_file(name, file, output, version, **options)
         output = output or Path(Path(answer["filename"]).name)

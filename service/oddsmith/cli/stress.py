@@ -14,7 +14,7 @@ from oddsmith.cli.display import (
     print_json,
     print_table,
 )
-from oddsmith.cli.options import AsJson, Url, read_json
+from oddsmith.cli.options import AsJson, Url, read_scenarios
 from oddsmith.cli.report import VersionRef
 from oddsmith.cli.train import Weight
 from oddsmith.errors import InvalidError, counted, quoted
@@ -57,9 +57,7 @@ def stress(
     as_json: AsJson = False,
 ) -> None:
     """Show what scenarios or a bad year would do to the loans in a file."""
-    listed = read_json(scenarios, "scenarios").get("scenarios") if scenarios else []
-    if not isinstance(listed, list):
-        raise InvalidError("invalid_json", f"{scenarios} must hold a list of scenarios.")
+    listed = read_scenarios(scenarios) if scenarios else []
     if correlation is not None and shock is None:
         raise InvalidError("invalid_request", "--correlation belongs to a shock. Add --shock Z.")
     changes = omit_unset(
